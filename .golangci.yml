@@ -18,7 +18,7 @@ linters:
       # Closing a listener cannot lose anything.
       exclude-functions: ["(net.Listener).Close"]
     staticcheck:
-      dot-import-whitelist: [github.com/fairway-net/fairway/internal/kerneltest]
+      dot-import-whitelist: [github.com/fairway-net/fairway/internal/test/kerneltest]
     revive:
       rules:
         - name: exported

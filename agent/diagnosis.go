@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/fairway-net/fairway/internal/label"
+	"github.com/fairway-net/fairway/internal/text/label"
 )
 
 // unmatchedAfter is when to point out flows that have had no packet.

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/fairway-net/fairway/internal/control"
-	"github.com/fairway-net/fairway/internal/suggest"
+	"github.com/fairway-net/fairway/internal/text/suggest"
 	"github.com/fairway-net/fairway/network"
 	"github.com/fairway-net/fairway/shaper"
 )

@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/fairway-net/fairway/internal/control"
-	"github.com/fairway-net/fairway/internal/kerneltest"
+	"github.com/fairway-net/fairway/internal/test/kerneltest"
 	"github.com/fairway-net/fairway/network"
 	"github.com/fairway-net/fairway/solver"
 )

@@ -10,7 +10,7 @@ import (
 
 	"github.com/fairway-net/fairway/bus"
 	"github.com/fairway-net/fairway/internal/control"
-	"github.com/fairway-net/fairway/internal/kerneltest"
+	"github.com/fairway-net/fairway/internal/test/kerneltest"
 	"github.com/fairway-net/fairway/network"
 	"github.com/fairway-net/fairway/solver"
 )

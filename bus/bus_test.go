@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	. "github.com/fairway-net/fairway/internal/kerneltest"
+	. "github.com/fairway-net/fairway/internal/test/kerneltest"
 	"github.com/fairway-net/fairway/network"
 )
 

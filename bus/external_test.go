@@ -14,7 +14,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nkeys"
 
-	. "github.com/fairway-net/fairway/internal/kerneltest"
+	. "github.com/fairway-net/fairway/internal/test/kerneltest"
 	"github.com/fairway-net/fairway/network"
 )
 

@@ -11,7 +11,7 @@ import (
 
 	"github.com/nats-io/nats.go"
 
-	. "github.com/fairway-net/fairway/internal/kerneltest"
+	. "github.com/fairway-net/fairway/internal/test/kerneltest"
 	"github.com/fairway-net/fairway/network"
 )
 

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/fairway-net/fairway/internal/capture"
-	"github.com/fairway-net/fairway/internal/kerneltest"
+	"github.com/fairway-net/fairway/internal/test/kerneltest"
+	"github.com/fairway-net/fairway/internal/tools/capture"
 	"github.com/fairway-net/fairway/network"
 )
 

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/fairway-net/fairway/internal/suggest"
+	"github.com/fairway-net/fairway/internal/text/suggest"
 )
 
 var methodNames = []string{string(Scaled), string(FGM), string(Mirror)}

@@ -5,7 +5,7 @@ import (
 	"unicode/utf8"
 	"unsafe"
 
-	"github.com/fairway-net/fairway/internal/charset"
+	"github.com/fairway-net/fairway/internal/text/charset"
 )
 
 const byteOrderMark = "\ufeff"

@@ -4,7 +4,7 @@ import (
 	"net/netip"
 	"slices"
 
-	"github.com/fairway-net/fairway/internal/ipproto"
+	"github.com/fairway-net/fairway/internal/text/ipproto"
 )
 
 // decodeMatch returns nil if the flow has no match or a faulty one.

@@ -8,8 +8,8 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/fairway-net/fairway/internal/ipproto"
-	"github.com/fairway-net/fairway/internal/suggest"
+	"github.com/fairway-net/fairway/internal/text/ipproto"
+	"github.com/fairway-net/fairway/internal/text/suggest"
 )
 
 func parsePrefix(s string) (netip.Prefix, error) {

@@ -6,7 +6,7 @@ import (
 	"iter"
 	"slices"
 
-	"github.com/fairway-net/fairway/internal/label"
+	"github.com/fairway-net/fairway/internal/text/label"
 )
 
 // fitTolerance lets minimums that fill a link exactly pass despite rounding.

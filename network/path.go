@@ -3,7 +3,7 @@ package network
 import (
 	"fmt"
 
-	"github.com/fairway-net/fairway/internal/suggest"
+	"github.com/fairway-net/fairway/internal/text/suggest"
 )
 
 // pathResolver turns the names in paths into positions of links.

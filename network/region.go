@@ -7,7 +7,7 @@ import (
 	"slices"
 	"sort"
 
-	"github.com/fairway-net/fairway/internal/ipproto"
+	"github.com/fairway-net/fairway/internal/text/ipproto"
 )
 
 // The axes of the space of packet headers.

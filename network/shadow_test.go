@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/fairway-net/fairway/internal/ipproto"
+	"github.com/fairway-net/fairway/internal/text/ipproto"
 )
 
 type packet struct {

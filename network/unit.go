@@ -6,8 +6,8 @@ import (
 	"math"
 	"strings"
 
-	"github.com/fairway-net/fairway/internal/label"
-	"github.com/fairway-net/fairway/internal/suggest"
+	"github.com/fairway-net/fairway/internal/text/label"
+	"github.com/fairway-net/fairway/internal/text/suggest"
 )
 
 // ParseRate reads a positive rate with its unit, such as "100mbit",

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/fairway-net/fairway/internal/label"
+	"github.com/fairway-net/fairway/internal/text/label"
 )
 
 // quote makes text from a file safe to show: short, without control

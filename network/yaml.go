@@ -11,7 +11,7 @@ import (
 	"go.yaml.in/yaml/v4"
 	"go.yaml.in/yaml/v4/plugin/loaderlimits"
 
-	"github.com/fairway-net/fairway/internal/label"
+	"github.com/fairway-net/fairway/internal/text/label"
 )
 
 // readYAML returns the one document of text, with its aliases and merge keys

@@ -7,8 +7,8 @@ import (
 
 	"github.com/vishvananda/netlink"
 
-	. "github.com/fairway-net/fairway/internal/kerneltest"
-	"github.com/fairway-net/fairway/internal/traffic"
+	"github.com/fairway-net/fairway/internal/lab/traffic"
+	. "github.com/fairway-net/fairway/internal/test/kerneltest"
 	"github.com/fairway-net/fairway/network"
 	"github.com/fairway-net/fairway/shaper"
 )

@@ -7,9 +7,9 @@ import (
 	"testing"
 	"time"
 
-	. "github.com/fairway-net/fairway/internal/kerneltest"
-	"github.com/fairway-net/fairway/internal/testbed"
-	"github.com/fairway-net/fairway/internal/traffic"
+	"github.com/fairway-net/fairway/internal/lab/testbed"
+	"github.com/fairway-net/fairway/internal/lab/traffic"
+	. "github.com/fairway-net/fairway/internal/test/kerneltest"
 	"github.com/fairway-net/fairway/network"
 	"github.com/fairway-net/fairway/shaper"
 )

@@ -9,8 +9,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/fairway-net/fairway/bus"
-	"github.com/fairway-net/fairway/internal/capture"
-	"github.com/fairway-net/fairway/internal/label"
+	"github.com/fairway-net/fairway/internal/text/label"
+	"github.com/fairway-net/fairway/internal/tools/capture"
 	"github.com/fairway-net/fairway/network"
 )
 

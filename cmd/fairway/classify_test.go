@@ -10,7 +10,7 @@ import (
 	"github.com/fairway-net/fairway/network"
 )
 
-const sampleCapture = "../../internal/capture/testdata/sll2.pcap"
+const sampleCapture = "../../internal/tools/capture/testdata/sll2.pcap"
 
 func TestClassifyUsage(t *testing.T) {
 	config := file(t, "flows: [{name: a, node: n, match: {dst: 192.0.2.2, dst_port: 5201}}, {name: b, path: []}]")

@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/fairway-net/fairway/internal/demo"
+	"github.com/fairway-net/fairway/internal/lab/demo"
 )
 
 func demoCommand() *cobra.Command {

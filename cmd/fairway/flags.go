@@ -3,7 +3,7 @@ package main
 import (
 	"fmt"
 
-	"github.com/fairway-net/fairway/internal/label"
+	"github.com/fairway-net/fairway/internal/text/label"
 	"github.com/fairway-net/fairway/network"
 )
 

@@ -6,8 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/fairway-net/fairway/internal/label"
-	"github.com/fairway-net/fairway/internal/topology"
+	"github.com/fairway-net/fairway/internal/text/label"
+	"github.com/fairway-net/fairway/internal/tools/topology"
 )
 
 func importCommand() *cobra.Command {

@@ -29,7 +29,7 @@ func expectOutcomes(t *testing.T, outcomes []outcome) {
 }
 
 func TestImportUsage(t *testing.T) {
-	const square = "../../internal/topology/testdata/square.txt"
+	const square = "../../internal/tools/topology/testdata/square.txt"
 	expectOutcomes(t, []outcome{
 		{[]string{"import", square, "--capacity", "1gbit", "--demands", "max"}, 0, "max: 20mbit", "4 nodes, 8 one-way links and 2 flows"},
 		{[]string{"import", square}, 2, "", "square.txt:20: "},

@@ -9,8 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/fairway-net/fairway/internal/label"
-	"github.com/fairway-net/fairway/internal/starter"
+	"github.com/fairway-net/fairway/internal/text/label"
+	"github.com/fairway-net/fairway/internal/tools/starter"
 )
 
 func initCommand() *cobra.Command {

@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/fairway-net/fairway/internal/label"
+	"github.com/fairway-net/fairway/internal/text/label"
 )
 
 // oneInput accepts exactly one argument, for [openInput].

@@ -15,7 +15,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/fairway-net/fairway/bus"
-	"github.com/fairway-net/fairway/internal/suggest"
+	"github.com/fairway-net/fairway/internal/text/suggest"
 	"github.com/fairway-net/fairway/internal/version"
 	"github.com/fairway-net/fairway/network"
 )

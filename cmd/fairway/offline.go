@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/fairway-net/fairway/internal/report"
-	"github.com/fairway-net/fairway/internal/trace"
+	"github.com/fairway-net/fairway/internal/tools/report"
+	"github.com/fairway-net/fairway/internal/tools/trace"
 	"github.com/fairway-net/fairway/network"
 	"github.com/fairway-net/fairway/solver"
 )

@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/fairway-net/fairway/internal/experiment"
+	"github.com/fairway-net/fairway/internal/tools/experiment"
 )
 
 func paperCommand() *cobra.Command {

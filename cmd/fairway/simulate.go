@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/fairway-net/fairway/internal/report"
-	"github.com/fairway-net/fairway/internal/sim"
+	"github.com/fairway-net/fairway/internal/tools/report"
+	"github.com/fairway-net/fairway/internal/tools/sim"
 )
 
 func simulateCommand() *cobra.Command {

@@ -5,9 +5,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/fairway-net/fairway/internal/label"
 	"github.com/fairway-net/fairway/internal/model"
-	"github.com/fairway-net/fairway/internal/report"
+	"github.com/fairway-net/fairway/internal/text/label"
+	"github.com/fairway-net/fairway/internal/tools/report"
 	"github.com/fairway-net/fairway/network"
 	"github.com/fairway-net/fairway/solver"
 )

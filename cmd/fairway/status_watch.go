@@ -13,7 +13,7 @@ import (
 
 	"github.com/fairway-net/fairway/bus"
 	"github.com/fairway-net/fairway/internal/control"
-	"github.com/fairway-net/fairway/internal/view"
+	"github.com/fairway-net/fairway/internal/tools/view"
 	"github.com/fairway-net/fairway/network"
 	"github.com/fairway-net/fairway/solver"
 )

@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"github.com/fairway-net/fairway/internal/view"
+	"github.com/fairway-net/fairway/internal/tools/view"
 )
 
 func topCommand() *cobra.Command {

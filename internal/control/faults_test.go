@@ -12,7 +12,7 @@ import (
 
 	"github.com/fairway-net/fairway/internal/control"
 	"github.com/fairway-net/fairway/internal/model"
-	"github.com/fairway-net/fairway/internal/sim"
+	"github.com/fairway-net/fairway/internal/tools/sim"
 	"github.com/fairway-net/fairway/network"
 	"github.com/fairway-net/fairway/solver"
 )

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/fairway-net/fairway/internal/control"
-	"github.com/fairway-net/fairway/internal/sim"
+	"github.com/fairway-net/fairway/internal/tools/sim"
 	"github.com/fairway-net/fairway/network"
 	"github.com/fairway-net/fairway/solver"
 )

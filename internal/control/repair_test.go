@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/fairway-net/fairway/internal/control"
-	"github.com/fairway-net/fairway/internal/sim"
+	"github.com/fairway-net/fairway/internal/tools/sim"
 	"github.com/fairway-net/fairway/internal/wire"
 	"github.com/fairway-net/fairway/network"
 )

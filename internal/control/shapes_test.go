@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/fairway-net/fairway/internal/sim"
+	"github.com/fairway-net/fairway/internal/tools/sim"
 	"github.com/fairway-net/fairway/network"
 )
 

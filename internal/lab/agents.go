@@ -9,7 +9,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/fairway-net/fairway/internal/testbed"
+	"github.com/fairway-net/fairway/internal/lab/testbed"
 )
 
 // How long the agents may take, all together, to start and to stop.

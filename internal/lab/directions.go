@@ -6,7 +6,7 @@ import (
 	"io"
 	"os"
 
-	"github.com/fairway-net/fairway/internal/report"
+	"github.com/fairway-net/fairway/internal/tools/report"
 )
 
 // writeDirections tells users how to run their own programs in the lab.

@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"github.com/fairway-net/fairway/internal/model"
-	"github.com/fairway-net/fairway/internal/plot"
+	"github.com/fairway-net/fairway/internal/tools/plot"
 )
 
 // WriteSVG draws each flow's rate and error, and the total over time.

@@ -10,8 +10,8 @@ import (
 	"errors"
 	"os"
 
-	"github.com/fairway-net/fairway/internal/testbed"
-	"github.com/fairway-net/fairway/internal/traffic"
+	"github.com/fairway-net/fairway/internal/lab/testbed"
+	"github.com/fairway-net/fairway/internal/lab/traffic"
 )
 
 // Lab is a plan's hosts, links and routes. It lasts until Close, or until this

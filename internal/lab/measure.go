@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/fairway-net/fairway/internal/traffic"
+	"github.com/fairway-net/fairway/internal/lab/traffic"
 	"github.com/fairway-net/fairway/network"
 )
 

@@ -4,8 +4,8 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/fairway-net/fairway/internal/lab/traffic"
 	"github.com/fairway-net/fairway/internal/model"
-	"github.com/fairway-net/fairway/internal/traffic"
 	"github.com/fairway-net/fairway/network"
 	"github.com/fairway-net/fairway/shaper"
 	"github.com/fairway-net/fairway/solver"

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/fairway-net/fairway/internal/label"
+	"github.com/fairway-net/fairway/internal/text/label"
 	"github.com/fairway-net/fairway/network"
 	"github.com/fairway-net/fairway/shaper"
 )

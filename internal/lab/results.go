@@ -10,8 +10,8 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/fairway-net/fairway/internal/label"
-	"github.com/fairway-net/fairway/internal/report"
+	"github.com/fairway-net/fairway/internal/text/label"
+	"github.com/fairway-net/fairway/internal/tools/report"
 	"github.com/fairway-net/fairway/network"
 )
 

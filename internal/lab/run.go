@@ -7,8 +7,8 @@ import (
 	"io"
 	"time"
 
-	"github.com/fairway-net/fairway/internal/label"
-	"github.com/fairway-net/fairway/internal/traffic"
+	"github.com/fairway-net/fairway/internal/lab/traffic"
+	"github.com/fairway-net/fairway/internal/text/label"
 )
 
 // Options describe an experiment.

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/fairway-net/fairway/internal/testbed"
+	"github.com/fairway-net/fairway/internal/lab/testbed"
 	"github.com/fairway-net/fairway/network"
 )
 

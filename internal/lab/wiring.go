@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/fairway-net/fairway/internal/testbed"
+	"github.com/fairway-net/fairway/internal/lab/testbed"
 )
 
 const (

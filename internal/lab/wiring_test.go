@@ -11,8 +11,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/fairway-net/fairway/internal/kerneltest"
-	"github.com/fairway-net/fairway/internal/traffic"
+	"github.com/fairway-net/fairway/internal/lab/traffic"
+	"github.com/fairway-net/fairway/internal/test/kerneltest"
 	"github.com/fairway-net/fairway/network"
 )
 

@@ -10,7 +10,7 @@ import (
 	"go.yaml.in/yaml/v4"
 
 	"github.com/fairway-net/fairway/bus"
-	. "github.com/fairway-net/fairway/internal/kerneltest"
+	. "github.com/fairway-net/fairway/internal/test/kerneltest"
 )
 
 var (

@@ -10,7 +10,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/testutil"
 
 	"github.com/fairway-net/fairway/bus"
-	. "github.com/fairway-net/fairway/internal/kerneltest"
+	. "github.com/fairway-net/fairway/internal/test/kerneltest"
 )
 
 var (

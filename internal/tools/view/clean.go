@@ -1,0 +1,89 @@
+package view
+
+import (
+	"slices"
+	"strings"
+	"unicode"
+
+	"github.com/fairway-net/fairway/bus"
+	"github.com/fairway-net/fairway/internal/text/label"
+)
+
+// Bounds on what one report can make the board keep. Agents stay well within them.
+const (
+	maxName     = label.MaxName
+	maxSentence = 400
+	maxProblems = 16
+	maxPath     = 256
+	// maxStrangeHops is for links on one path that the file lacks.
+	maxStrangeHops = 4
+	maxRate        = 1e18
+)
+
+// clean makes text from the network safe for a terminal: one line of at most so
+// many characters, with nothing that moves the cursor or reorders what follows.
+func clean(text string, most int) string {
+	var out strings.Builder
+	for _, r := range text {
+		if most--; most < 0 {
+			return out.String() + "…"
+		}
+		switch {
+		case unicode.IsSpace(r):
+			r = ' '
+		case !unicode.IsPrint(r):
+			r = '?'
+		}
+		out.WriteRune(r)
+	}
+	return out.String()
+}
+
+func cleanRate(rate float64) float64 { return min(max(rate, 0), maxRate) }
+
+func (s *Snapshot) cleanFlow(r bus.FlowStatus) bus.FlowStatus {
+	r.Node, r.LimitedBy, r.PathConflict = clean(r.Node, maxName), clean(r.LimitedBy, maxName), clean(r.PathConflict, maxSentence)
+	r.Rate, r.Measured, r.Price = cleanRate(r.Rate), cleanRate(r.Measured), max(r.Price, 0)
+	path, shares, strange := r.Path, r.Shares, 0
+	r.Path, r.Shares = []string{}, nil
+	for at, name := range path[:min(len(path), maxPath)] {
+		if i, known := s.linkIndex[name]; known {
+			name = s.file.Links[i].Name // One copy serves every flow.
+		} else if strange++; strange > maxStrangeHops {
+			continue
+		} else {
+			name = clean(name, maxName)
+		}
+		if slices.Contains(r.Path, name) {
+			continue
+		}
+		if r.Path = append(r.Path, name); len(shares) == len(path) {
+			r.Shares = append(r.Shares, min(max(shares[at], 0), 1))
+		}
+	}
+	return r
+}
+
+func cleanLink(r bus.LinkStatus) bus.LinkStatus {
+	r.Node, r.Price = clean(r.Node, maxName), max(r.Price, 0)
+	r.Capacity, r.Load, r.Unmanaged = cleanRate(r.Capacity), cleanRate(r.Load), cleanRate(r.Unmanaged)
+	return r
+}
+
+func cleanNode(r bus.NodeStatus) bus.NodeStatus {
+	r.Version, r.State, r.File = clean(r.Version, maxName), clean(r.State, maxName), clean(r.File, maxName)
+	problems := make([]string, min(len(r.Problems), maxProblems))
+	for i := range problems {
+		problems[i] = clean(r.Problems[i], maxSentence)
+	}
+	r.Problems = problems
+	return r
+}
+
+// CleanError makes an error that may quote a server safe to print.
+func CleanError(err error) error { return cleanError{err} }
+
+type cleanError struct{ cause error }
+
+func (e cleanError) Error() string { return clean(e.cause.Error(), 4*maxSentence) }
+func (e cleanError) Unwrap() error { return e.cause }
