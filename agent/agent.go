@@ -12,12 +12,12 @@ import (
 	"fmt"
 	"log/slog"
 	"slices"
+	"time"
 
 	"github.com/fairway-net/fairway/bus"
-	"github.com/fairway-net/fairway/ebpf"
-	"github.com/fairway-net/fairway/internal/control"
+	"github.com/fairway-net/fairway/internal/datapath"
+	"github.com/fairway-net/fairway/internal/datapath/linux"
 	"github.com/fairway-net/fairway/network"
-	"github.com/fairway-net/fairway/solver"
 )
 
 // Config is what an agent needs. Only File and Node are required.
@@ -54,7 +54,7 @@ func Check(file *network.File) error {
 	if err := file.Check(network.Live); err != nil {
 		return err
 	}
-	if err := (ebpf.Spec{Flows: matches(file)}).Check(); err != nil {
+	if err := linux.Check(file.Flows); err != nil {
 		return &network.Error{Problems: []network.Problem{{Cause: err.Error()}}}
 	}
 	return nil
@@ -67,49 +67,86 @@ func Check(file *network.File) error {
 // It works on the process's network namespace, in which only one agent can run,
 // and needs CAP_NET_ADMIN and CAP_BPF if the node has any interface to work on.
 func Run(ctx context.Context, config Config) error {
-	log := cmp.Or(config.Log, slog.Default())
-	config.Log = log
-	// Each interface compiles the matches again, with its own buckets. A failure
-	// only then would cost the limits that an earlier agent left.
-	if err := Check(config.File); err != nil {
-		return err
-	}
-	if !slices.Contains(config.File.Nodes(), config.Node) {
-		return fmt.Errorf("the network file has no node %q", config.Node)
-	}
-	plan, err := control.NewPlan(config.File, solver.Options{})
-	if err != nil {
-		return err
-	}
-	connection := bus.Config{Network: config.File.Name, Node: config.Node, NATS: config.File.NATS, Log: log}
-	exempt, err := connection.Traffic()
-	if err != nil {
-		return err
-	}
-	h := newHost(config, exempt)
-	if err := h.prepare(plan); err != nil {
-		return err
-	}
-	b, err := bus.Open(connection)
-	if err != nil {
-		return errors.Join(err, h.close())
-	}
-	defer b.Close()
-	l, err := newLoop(plan, config, h, b)
-	if err != nil {
-		return errors.Join(err, h.close())
-	}
+	began := time.Now()
+	return run(ctx, config, environment{
+		openKernel: linux.Open,
+		openBus:    func(c bus.Config) (messenger, error) { return bus.Open(c) },
+		now:        func() time.Duration { return time.Since(began) },
+	})
+}
 
-	if err = errors.Join(h.configure(plan, l.settings()), h.dropLeftovers()); err == nil {
-		l.announce("running")
-		if config.Ready != nil {
-			config.Ready()
-		}
+// Cleanup removes all that any agent left in the process's network namespace,
+// and nothing else. It names the interfaces that it restored. It refuses while
+// an agent is running there.
+func Cleanup() ([]string, error) { return datapath.Cleanup(linux.Open) }
+
+// environment is all that an agent touches outside itself.
+type environment struct {
+	openKernel datapath.Opener
+	openBus    func(bus.Config) (messenger, error)
+	// now is monotonic, so a step of the wall clock changes nothing.
+	now func() time.Duration
+}
+
+// messenger is the agent's view of [bus.Bus]. It may lose messages, and only Close may block.
+type messenger interface {
+	Send(to string, data []byte)
+	Publish([]bus.Status)
+	Inbox() <-chan bus.Delivery
+	Health() error
+	Close()
+}
+
+func run(ctx context.Context, config Config, env environment) error {
+	config.Log = cmp.Or(config.Log, slog.Default())
+	l, err := open(config, env)
+	if err != nil {
+		return err
+	}
+	defer l.bus.Close()
+	if err = l.start(); err == nil {
 		err = l.run(ctx)
 	}
 	// Not deferred: a panic is a crash, after which the limits must hold.
-	if err = errors.Join(err, h.restore(), h.close()); err == nil {
-		log.Info("stopped; the host is as it was found")
+	if err = errors.Join(err, l.datapath.Restore(), l.datapath.Close()); err == nil {
+		config.Log.Info("stopped; the host is as it was found")
 	}
 	return err
+}
+
+// open does all that can fail without a change to the host.
+func open(config Config, env environment) (*loop, error) {
+	// Each interface compiles the matches again, with its own buckets. A failure
+	// only then would cost the limits that an earlier agent left.
+	if err := Check(config.File); err != nil {
+		return nil, err
+	}
+	if !slices.Contains(config.File.Nodes(), config.Node) {
+		return nil, fmt.Errorf("the network file has no node %q", config.Node)
+	}
+	plan, err := newPlan(config.File)
+	if err != nil {
+		return nil, err
+	}
+	connection := bus.Config{Network: config.File.Name, Node: config.Node, NATS: config.File.NATS, Log: config.Log}
+	exempt, err := connection.Traffic()
+	if err != nil {
+		return nil, err
+	}
+	d := datapath.New(datapath.Config{
+		Node: config.Node, Exempt: exempt, DryRun: config.DryRun, Log: config.Log, Open: env.openKernel, Now: env.now,
+	})
+	if err := d.Prepare(plan.Catalog); err != nil {
+		return nil, err
+	}
+	b, err := env.openBus(connection)
+	if err != nil {
+		return nil, errors.Join(err, d.Close())
+	}
+	l, err := newLoop(config, plan, d, b, env.now)
+	if err != nil {
+		b.Close()
+		return nil, errors.Join(err, d.Close())
+	}
+	return l, nil
 }

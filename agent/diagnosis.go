@@ -1,63 +1,130 @@
 package agent
 
 import (
+	"log/slog"
 	"maps"
 	"slices"
+	"strings"
 	"time"
 
+	"github.com/fairway-net/fairway/internal/control"
 	"github.com/fairway-net/fairway/internal/text/label"
 )
 
-// unmatchedAfter is when to point out flows that have had no packet.
-const unmatchedAfter = time.Minute
+const (
+	// unmatchedAfter gives a flow that is merely quiet time for its first packet.
+	unmatchedAfter = time.Minute
+	// rewordAfter keeps a problem whose wording varies from flooding the log.
+	rewordAfter = 10 * time.Second
+	// badMessageLasts makes one problem of bad messages that come now and then.
+	badMessageLasts = 10 * time.Second
+	// namesShown keeps a problem to about a line.
+	namesShown = 8
+)
 
-func (o *observer) refused(err error) { o.refusal, o.refusalUntil = err, o.now()+rewordAfter }
+// diagnosis words a node's problems, and logs each when it begins and when it ends.
+type diagnosis struct {
+	name string
+	log  *slog.Logger
+	// logged is by topic: a problem keeps its topic when its wording changes.
+	logged map[string]loggedProblem
 
-// problems gathers what is wrong with the host, the connection and the rounds.
-func (o *observer) problems() problems {
-	current := problems{}
-	maps.Copy(current, o.host.problems)
-	disconnected := o.bus.Health()
-	current.set("NATS", disconnected)
-	trouble := o.node.Trouble()
-	if disconnected != nil {
-		trouble.Missing = nil
+	// reloadErr is why the latest version of the file is not in force.
+	reloadErr error
+	// badMessage is why a control message was lately ignored.
+	badMessage      error
+	badMessageUntil time.Duration
+	// unmatchedAt is when to warn of flows without a packet, or 0 once that is done.
+	unmatchedAt time.Duration
+}
+
+type loggedProblem struct {
+	text string
+	at   time.Duration
+}
+
+// findings is what the agent's parts say of themselves.
+type findings struct {
+	datapath map[string]error
+	bus      error
+	rounds   control.Trouble
+	// inFile says that the file in force names this node.
+	inFile bool
+}
+
+func (d *diagnosis) noteBadMessage(err error, now time.Duration) {
+	d.badMessage, d.badMessageUntil = err, now+badMessageLasts
+}
+
+// update logs what has changed, and lists what is wrong now.
+func (d *diagnosis) update(f findings, now time.Duration) []string {
+	problems := d.describe(f, now)
+	d.logChanges(problems, now)
+	if d.reloadErr != nil { // The log has had this at each attempt.
+		cause, _, _ := strings.Cut(d.reloadErr.Error(), "\n")
+		problems["reload"] = "the network file on disk is not in force: " + cause
 	}
-	for what, list := range map[string][]string{
-		"no answer from the agents of":                 trouble.Missing,
-		"another version of the network file is on":    trouble.OtherFile,
-		"the minimums of their flows do not fit links": trouble.Overbooked,
-		"the traffic contradicts declared paths":       trouble.Conflicts,
+	return slices.Sorted(maps.Values(problems))
+}
+
+// describe gives the text of each problem, by topic.
+func (d *diagnosis) describe(f findings, now time.Duration) map[string]string {
+	problems := map[string]string{}
+	for topic, err := range f.datapath {
+		problems[topic] = err.Error()
+	}
+	if f.bus != nil {
+		problems["NATS"], f.rounds.Missing = f.bus.Error(), nil
+	}
+	for what, names := range map[string][]string{
+		"no answer from the agents of":                 f.rounds.Missing,
+		"another version of the network file is on":    f.rounds.OtherFile,
+		"the minimums of their flows do not fit links": f.rounds.Overbooked,
+		"the traffic contradicts declared paths":       f.rounds.Conflicts,
 	} {
-		if len(list) > 0 {
-			current[what] = what + ": " + some(list)
+		if len(names) > 0 {
+			problems[what] = what + ": " + label.Some(names, namesShown)
 		}
 	}
-	if !o.plan.HasNode(o.config.Node) {
-		current["absent"] = "the network file no longer has node " + o.config.Node + ", so nothing is shaped here"
+	if !f.inFile {
+		problems["absent"] = "the network file no longer has node " + d.name + ", so nothing is shaped here"
 	}
-	if trouble.Twin {
-		current["twin"] = "another agent runs as node " + o.config.Node
+	if f.rounds.Twin {
+		problems["duplicate"] = "another agent runs as node " + d.name
 	}
-	if trouble.Silent {
-		current["silent"] = "this agent started later than its twin, and keeps out of the rounds"
+	if f.rounds.Silent {
+		problems["silent"] = "this agent started later than its twin, and keeps out of the rounds"
 	}
-	if o.now() < o.refusalUntil {
-		current.set("messages", o.refusal)
+	if now < d.badMessageUntil {
+		problems["messages"] = d.badMessage.Error()
 	}
-	return current
+	return problems
 }
 
-func (o *observer) pointOutUnmatched() {
-	if o.pointOutAt == 0 || o.now() < o.pointOutAt {
+func (d *diagnosis) logChanges(problems map[string]string, now time.Duration) {
+	for _, topic := range slices.Sorted(maps.Keys(problems)) {
+		if last, known := d.logged[topic]; !known || last.text != problems[topic] && now-last.at > rewordAfter {
+			d.log.Warn(problems[topic])
+			d.logged[topic] = loggedProblem{problems[topic], now}
+		}
+	}
+	for topic, last := range d.logged {
+		if _, lasts := problems[topic]; !lasts {
+			d.log.Info("resolved", "was", last.text)
+			delete(d.logged, topic)
+		}
+	}
+}
+
+// expectPackets starts the wait after which warnOfUnmatched speaks, once.
+func (d *diagnosis) expectPackets(now time.Duration) { d.unmatchedAt = now + unmatchedAfter }
+
+func (d *diagnosis) warnOfUnmatched(m *meter, now time.Duration) {
+	if d.unmatchedAt == 0 || now < d.unmatchedAt {
 		return
 	}
-	o.pointOutAt = 0
-	names := slices.DeleteFunc(slices.Sorted(maps.Keys(o.matched)), func(name string) bool { return o.matched[name] })
-	if len(names) > 0 {
-		o.journal.log.Warn("no packet has matched these flows; a match sees packets as they leave the interface, after NAT", "flows", some(names))
+	d.unmatchedAt = 0
+	if names := m.unmatched(); len(names) > 0 {
+		d.log.Warn("no packet has matched these flows; a match sees packets as they leave the interface, after NAT", "flows", label.Some(names, namesShown))
 	}
 }
-
-// some lists the first few names.
-func some(names []string) string { return label.Some(names, 8) }

@@ -8,140 +8,181 @@ import (
 
 	"github.com/fairway-net/fairway/bus"
 	"github.com/fairway-net/fairway/internal/control"
+	"github.com/fairway-net/fairway/internal/datapath"
 	"github.com/fairway-net/fairway/internal/wire"
 )
 
 const (
-	// A flow's start or stop shows after three measurements. They come half as
-	// often on a node where each means reading very many counters.
-	measureEvery = 25 * time.Millisecond
-	manyFlows    = 1000
+	// A flow's start or stop shows after three samples. They come half as often
+	// with more than manyFlows, where each means reading very many counters.
+	sampleEvery = 25 * time.Millisecond
+	manyFlows   = 1000
+	// publishEvery is what observers are promised.
 	publishEvery = 500 * time.Millisecond
 )
-
-// messenger is the loop's view of the bus. It never blocks, and may lose messages.
-type messenger interface {
-	Send(to string, data []byte)
-	Publish([]bus.Status)
-	Inbox() <-chan bus.Delivery
-	Health() error
-}
 
 // loop measures, prices, exchanges and applies, all on one goroutine.
 type loop struct {
 	config   Config
-	plan     *control.Plan
+	now      func() time.Duration
+	plan     *plan
 	node     *control.Node
-	host     *host
+	datapath *datapath.Datapath
 	bus      messenger
-	observer *observer
-	epoch    time.Time
 
-	traffic    control.Traffic
-	measuredAt time.Duration
-	buffer     []setting
-	applied    uint64
+	meter     meter
+	reporter  reporter
+	diagnosis diagnosis
+
+	sampledAt time.Duration
+	// settingsBuffer is reused, and appliedEdition is the node's edition at the last Apply.
+	settingsBuffer []datapath.Setting
+	appliedEdition uint64
 }
 
-func newLoop(plan *control.Plan, config Config, h *host, m messenger) (*loop, error) {
-	l := &loop{config: config, host: h, bus: m, epoch: time.Now()}
-	l.observer = newObserver(l)
-	l.adopt(plan)
-	var err error
-	l.node, err = control.NewNode(control.Config{
-		Plan: plan, Name: config.Node, Boot: rand.Uint32() | 1, DryRun: config.DryRun,
+func newLoop(config Config, p *plan, d *datapath.Datapath, m messenger, now func() time.Duration) (*loop, error) {
+	node, err := control.NewNode(control.Config{
+		Plan: p.control, Name: config.Node, Boot: rand.Uint32() | 1, DryRun: config.DryRun,
 		Send: func(to string, message *wire.Message) { m.Send(to, message.Encode(nil)) },
-	}, 0)
-	return l, err
+	}, now())
+	if err != nil {
+		return nil, err
+	}
+	l := &loop{
+		config: config, now: now, node: node, datapath: d, bus: m,
+		reporter:  reporter{name: config.Node, version: config.Version, dryRun: config.DryRun, node: node, bucketRate: d.Rate},
+		diagnosis: diagnosis{name: config.Node, log: config.Log, logged: map[string]loggedProblem{}},
+	}
+	l.adopt(p)
+	return l, nil
 }
 
-// adopt sizes the loop's own state for a plan.
-func (l *loop) adopt(plan *control.Plan) {
-	flows, links := len(plan.FlowsOf(l.config.Node)), len(plan.LinksOf(l.config.Node))
-	l.plan, l.buffer = plan, make([]setting, flows)
-	l.traffic = control.Traffic{Flows: make([]control.FlowTraffic, flows), Links: make([]control.LinkTraffic, links)}
-	l.observer.reset()
+// adopt brings the loop's own state into line with a plan.
+func (l *loop) adopt(p *plan) {
+	flows := p.FlowsOf(l.config.Node)
+	l.plan, l.settingsBuffer = p, make([]datapath.Setting, len(flows))
+	l.meter.adopt(flows, p.LinksOf(l.config.Node))
+	l.diagnosis.expectPackets(l.now())
 }
 
-func (l *loop) announce(event string) {
-	l.config.Log.Info(event, "network", l.plan.File.Name, "node", l.config.Node, "file", l.plan.Version(), "method", l.plan.File.Method,
-		"flows", len(l.traffic.Flows), "links", len(l.traffic.Links), "dry_run", l.config.DryRun)
+// start puts the first limits in force.
+func (l *loop) start() error {
+	if err := l.datapath.Start(l.plan.Catalog, l.settings()); err != nil {
+		return err
+	}
+	l.logPlan("running")
+	if l.config.Ready != nil {
+		l.config.Ready()
+	}
+	return nil
+}
+
+func (l *loop) logPlan(event string) {
+	node := l.config.Node
+	l.config.Log.Info(event, "network", l.plan.File.Name, "node", node, "file", l.plan.Version(), "method", l.plan.File.Method,
+		"flows", len(l.plan.FlowsOf(node)), "links", len(l.plan.LinksOf(node)), "dry_run", l.config.DryRun)
 }
 
 func (l *loop) period() time.Duration {
-	if len(l.plan.File.Flows) > manyFlows {
-		return 2 * measureEvery
+	if len(l.plan.Flows) > manyFlows {
+		return 2 * sampleEvery
 	}
-	return measureEvery
+	return sampleEvery
 }
 
-// now is monotonic, so a step of the wall clock changes nothing.
-func (l *loop) now() time.Duration { return time.Since(l.epoch) }
-
-func (l *loop) settings() []setting {
-	for i := range l.buffer {
-		l.buffer[i] = setting{l.node.Rate(i), l.node.RoundTrip(i)}
+func (l *loop) settings() []datapath.Setting {
+	for i := range l.settingsBuffer {
+		l.settingsBuffer[i] = datapath.Setting{Rate: l.node.Rate(i), RoundTrip: l.node.RoundTrip(i)}
 	}
-	return l.buffer
+	return l.settingsBuffer
 }
 
+// run has all the waiting. What it calls goes by l.now alone.
 func (l *loop) run(ctx context.Context) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	candidates := vetReloads(ctx, l.config)
-	measure, err := newTicker(l.period())
+	reloads := prepareReloads(ctx, l.config)
+	sampling, err := newTicker(l.period())
 	if err != nil {
 		return err
 	}
-	defer measure.stop()
+	defer sampling.stop()
 	due := time.NewTimer(0)
 	defer due.Stop()
 	for {
 		select {
 		case <-ctx.Done():
 			l.node.Leave()
-			l.observer.farewell()
+			l.bus.Publish([]bus.Status{l.reporter.nodeStatus(l.plan.Catalog, "stopped")})
 			return nil
-		case c := <-candidates:
-			if err := l.reload(c); err != nil {
+		case next := <-reloads:
+			if err := l.reload(next); err != nil {
 				return err
 			}
-			if err := measure.reset(l.period()); err != nil {
+			if err := sampling.setPeriod(l.period()); err != nil {
 				return err
 			}
 		case delivery := <-l.bus.Inbox():
 			l.receive(delivery)
-		case <-measure.ticks:
-			l.measure()
+		case <-sampling.ticks:
+			l.tick()
 		case <-due.C:
 		}
-		// Messages that have arrived must count before any lease is found to
-		// have run out.
-		for range len(l.bus.Inbox()) {
-			l.receive(<-l.bus.Inbox())
-		}
-		next, err := l.node.Advance(l.now())
+		next, err := l.advance()
 		if err != nil {
 			return err
-		}
-		if edition := l.node.Edition(); edition != l.applied {
-			l.applied = edition
-			l.host.apply(l.settings())
 		}
 		due.Reset(next - l.now())
 	}
 }
 
-func (l *loop) measure() {
+// advance follows every event, and returns when to call it next at the latest.
+func (l *loop) advance() (time.Duration, error) {
+	// Messages that have arrived must count before any lease is found to have run out.
+	for range len(l.bus.Inbox()) {
+		l.receive(<-l.bus.Inbox())
+	}
+	next, err := l.node.Advance(l.now())
+	if err != nil {
+		return 0, err
+	}
+	if edition := l.node.Edition(); edition != l.appliedEdition {
+		l.appliedEdition = edition
+		l.datapath.Apply(l.settings())
+	}
+	return next, nil
+}
+
+func (l *loop) tick() {
 	// After a delay, ticks can come too close together for a sample to mean much.
-	if l.now() < l.measuredAt+l.period()/2 {
+	if l.now() < l.sampledAt+l.period()/2 {
 		return
 	}
-	l.host.measure(&l.traffic)
-	l.node.Observe(&l.traffic, l.now())
-	l.observer.add(&l.traffic)
-	l.host.maintain()
-	l.measuredAt = l.now()
+	l.sample()
+	if l.meter.elapsed >= publishEvery-sampleEvery/2 { // The nearest sample, early or late.
+		l.publish()
+	}
+	l.datapath.Maintain()
+	l.sampledAt = l.now()
+}
+
+func (l *loop) sample() {
+	traffic := l.datapath.Sample()
+	l.node.Observe(l.plan.convert(traffic), l.now())
+	l.meter.add(traffic)
+}
+
+func (l *loop) publish() {
+	problems := l.diagnosis.update(findings{
+		datapath: l.datapath.Problems(), bus: l.bus.Health(), rounds: l.node.Trouble(), inFile: l.plan.HasNode(l.config.Node),
+	}, l.now())
+	statuses := l.reporter.statuses(l.plan.Catalog, &l.meter, problems)
+	l.bus.Publish(statuses)
+	if l.config.Statuses != nil {
+		l.config.Statuses(statuses)
+	}
+	l.diagnosis.warnOfUnmatched(&l.meter, l.now())
+	l.meter.restart()
 }
 
 func (l *loop) receive(delivery bus.Delivery) {
@@ -150,6 +191,6 @@ func (l *loop) receive(delivery bus.Delivery) {
 		err = l.node.Receive(delivery.From, message, l.now())
 	}
 	if err != nil {
-		l.observer.refused(fmt.Errorf("ignoring control messages from %.64q: %w", delivery.From, err))
+		l.diagnosis.noteBadMessage(fmt.Errorf("ignoring control messages from %.64q: %w", delivery.From, err), l.now())
 	}
 }

@@ -5,24 +5,22 @@ import (
 	"errors"
 	"reflect"
 
-	"github.com/fairway-net/fairway/internal/control"
 	"github.com/fairway-net/fairway/network"
-	"github.com/fairway-net/fairway/solver"
 )
 
-// candidate is a later version of the file that is ready to use, or why it is not.
-type candidate struct {
-	plan *control.Plan
+// preparedReload is a later version of the file that is ready to use, or why it is not.
+type preparedReload struct {
+	plan *plan
 	err  error
 	done func(error)
 }
 
-// vetReloads does the slow part of each reload beside the loop.
-func vetReloads(ctx context.Context, config Config) <-chan candidate {
-	candidates := make(chan candidate)
+// prepareReloads does the slow part of each reload beside the loop.
+func prepareReloads(ctx context.Context, config Config) <-chan preparedReload {
+	prepared := make(chan preparedReload)
 	go func() {
 		for {
-			var c candidate
+			var next preparedReload
 			select {
 			case <-ctx.Done():
 				return
@@ -30,51 +28,53 @@ func vetReloads(ctx context.Context, config Config) <-chan candidate {
 				if !open {
 					return
 				}
-				if c.err, c.done = r.Err, r.Done; c.err == nil {
-					c.plan, c.err = vet(r.File, config.File)
+				next.err, next.done = r.Err, r.Done
+				if next.err == nil {
+					next.plan, next.err = planReload(r.File, config.File)
 				}
 			}
 			select {
 			case <-ctx.Done():
-			case candidates <- c:
+			case prepared <- next:
 			}
 		}
 	}()
-	return candidates
+	return prepared
 }
 
-func vet(file, first *network.File) (*control.Plan, error) {
+func planReload(file, first *network.File) (*plan, error) {
 	if file.Name != first.Name || !reflect.DeepEqual(file.NATS, first.NATS) {
 		return nil, errors.New("a change to `network` or `nats` takes a restart")
 	}
 	if err := Check(file); err != nil {
 		return nil, err
 	}
-	return control.NewPlan(file, solver.Options{})
+	return newPlan(file)
 }
 
 // reload returns an error only if the agent cannot go on.
-func (l *loop) reload(c candidate) error {
-	if c.err == nil {
-		c.err = l.host.prepare(c.plan)
+func (l *loop) reload(next preparedReload) error {
+	if next.err == nil {
+		next.err = l.datapath.Prepare(next.plan.Catalog)
 	}
-	if c.done != nil {
-		defer c.done(c.err)
+	if next.done != nil {
+		defer next.done(next.err)
 	}
-	if l.observer.stale = c.err; c.err != nil {
-		l.config.Log.Error("refused the new network file; the old one stays in force", "error", c.err)
+	l.diagnosis.reloadErr = next.err
+	if next.err != nil {
+		l.config.Log.Error("refused the new network file; the old one stays in force", "error", next.err)
 		return nil
 	}
-	if c.plan.Digest == l.plan.Digest {
+	if next.plan.Digest == l.plan.Digest {
 		l.config.Log.Info("reloaded; the network file has not changed")
 		return nil
 	}
-	if err := l.node.Reload(c.plan, l.now()); err != nil {
+	if err := l.node.Reload(next.plan.control, l.now()); err != nil {
 		return err
 	}
-	l.adopt(c.plan)
+	l.adopt(next.plan)
 	// An interface that fails shows among the problems, and is tried again.
-	_ = l.host.configure(c.plan, l.settings())
-	l.announce("reloaded")
+	_ = l.datapath.Configure(next.plan.Catalog, l.settings())
+	l.logPlan("reloaded")
 	return nil
 }

@@ -15,9 +15,10 @@ import (
 // wakes the runtime's monitor thread, which then polls for a while, and at forty
 // ticks a second that is a large part of what an agent costs.
 type ticker struct {
-	ticks chan struct{}
-	fd    int
-	file  *os.File
+	ticks  chan struct{}
+	fd     int
+	file   *os.File
+	period time.Duration
 }
 
 func newTicker(period time.Duration) (*ticker, error) {
@@ -27,7 +28,7 @@ func newTicker(period time.Duration) (*ticker, error) {
 	}
 	t := &ticker{ticks: make(chan struct{}, 1), fd: fd, file: os.NewFile(uintptr(fd), "timer")}
 	conn, err := t.file.SyscallConn()
-	if err = errors.Join(err, t.reset(period)); err != nil {
+	if err := errors.Join(err, t.setPeriod(period)); err != nil {
 		t.stop()
 		return nil, err
 	}
@@ -50,7 +51,12 @@ func (t *ticker) follow(conn syscall.RawConn) {
 	})
 }
 
-func (t *ticker) reset(period time.Duration) error {
+// setPeriod does not put the next tick off if the period stays the same.
+func (t *ticker) setPeriod(period time.Duration) error {
+	if period == t.period {
+		return nil
+	}
+	t.period = period
 	every := unix.NsecToTimespec(period.Nanoseconds())
 	if err := unix.TimerfdSettime(t.fd, 0, &unix.ItimerSpec{Interval: every, Value: every}, nil); err != nil {
 		return fmt.Errorf("setting a timer: %w", err)

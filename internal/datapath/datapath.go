@@ -1,0 +1,240 @@
+// Package datapath keeps a node's classifiers and token buckets equal to a desired
+// state, as interfaces and routes come and go, and samples their counters.
+//
+// It reaches the kernel only through [Kernel] and [Pipeline], which package linux
+// implements for a real host and package fake for tests. What fails shows among the
+// problems, and is tried again.
+//
+// [Datapath.Maintain] reconciles the kernel with the desired state, at times that
+// depend on how the last attempt went and on what has happened since:
+//
+//	                  a change
+//	inSync (1 s) ───────────────► outdated (200 ms)
+//	failed (1 s) ───────────────► failedOutdated (1 s)
+//
+// A change is one to an interface or a route, or a rate that could not be written.
+// Reconciling leads from any state to inSync or to failed.
+package datapath
+
+import (
+	"errors"
+	"log/slog"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/fairway-net/fairway/internal/catalog"
+	"github.com/fairway-net/fairway/internal/sample"
+	"github.com/fairway-net/fairway/network"
+)
+
+// Config is what stays the same while a datapath lives.
+type Config struct {
+	Node string
+	// Exempt matches packets that are never shaped.
+	Exempt []network.Match
+	// DryRun counts, and makes no bucket.
+	DryRun bool
+	Log    *slog.Logger
+	Open   Opener
+	// Now is a monotonic clock.
+	Now func() time.Duration
+}
+
+// Datapath is one node's. Its flows are numbered as in [catalog.Catalog.FlowsOf], and
+// lists of settings follow that too. It is not safe for concurrent use.
+type Datapath struct {
+	config Config
+	// kernel is nil on a node that has only ever priced budgets or served NATS.
+	kernel Kernel
+
+	catalog   *catalog.Catalog
+	flows     []flow
+	links     []link
+	pipelines map[Attachment]*pipeline
+
+	state        syncState
+	reconciledAt time.Duration
+	traffic      sample.Traffic
+	sampledAt    time.Duration
+
+	routeProblem, counterProblem error
+	attachmentProblems           map[Attachment]error
+}
+
+// placement is where a flow or a link is counted.
+type placement struct {
+	// attachment has no interface for a budget, nor for a flow that has never had a route.
+	attachment Attachment
+	// pipeline is the attachment's as of the last reconciliation, and may be nil.
+	pipeline *pipeline
+}
+
+// flow is one of the node's own.
+type flow struct {
+	*catalog.Flow
+	placement
+	bucket  BucketID
+	setting Setting
+	// carried is what pipelines that have gone counted since the last sample.
+	carried sample.Flow
+}
+
+// link is one of the node's own.
+type link struct {
+	*catalog.Link
+	placement
+	// carried and carriedUnmatched are as a flow's.
+	carried          map[catalog.FlowID]uint64
+	carriedUnmatched uint64
+}
+
+// New changes nothing. Call Prepare and Start next.
+func New(config Config) *Datapath {
+	return &Datapath{config: config, pipelines: map[Attachment]*pipeline{}, attachmentProblems: map[Attachment]error{}}
+}
+
+// Prepare gets the right to change the kernel, if a catalog needs that, and changes nothing.
+func (d *Datapath) Prepare(c *catalog.Catalog) (err error) {
+	counts := slices.ContainsFunc(c.LinksOf(d.config.Node), func(l *catalog.Link) bool { return !l.IsBudget() })
+	if d.kernel == nil && (counts || len(c.FlowsOf(d.config.Node)) > 0) {
+		d.kernel, err = d.config.Open()
+	}
+	return err
+}
+
+// Start is the first Configure. It also restores the interfaces that an earlier agent
+// used and this one does not, and begins the first sample.
+func (d *Datapath) Start(c *catalog.Catalog, settings []Setting) error {
+	err := d.Configure(c, settings)
+	var restored []string
+	var sweepErr error
+	if d.kernel != nil {
+		restored, sweepErr = d.kernel.Sweep()
+	} else {
+		// This node needs no privileges, and may share its namespace with an agent.
+		restored, _ = Cleanup(d.config.Open)
+	}
+	if len(restored) > 0 {
+		d.config.Log.Info("removed what an earlier agent left", "interfaces", strings.Join(restored, ","))
+	}
+	d.Sample()
+	return errors.Join(err, sweepErr)
+}
+
+// Configure puts a prepared catalog in force. Flows and links that it shares with the last
+// one keep their buckets, queued packets and counted bytes. An interface that is not there
+// yet is no error: it is set up when it comes.
+func (d *Datapath) Configure(c *catalog.Catalog, settings []Setting) error {
+	d.catalog = c
+	d.adoptFlows(c.FlowsOf(d.config.Node), settings)
+	d.adoptLinks(c.LinksOf(d.config.Node))
+	d.traffic = sample.Traffic{Flows: make([]sample.Flow, len(d.flows)), Links: make([]sample.Link, len(d.links))}
+	if d.kernel == nil {
+		return nil
+	}
+	d.place()
+	return d.reconcile()
+}
+
+func (d *Datapath) adoptFlows(flows []*catalog.Flow, settings []Setting) {
+	// The bucket of a flow that goes is taken too, since its packets are still queued there.
+	earlier, taken := map[catalog.FlowID]flow{}, map[BucketID]bool{}
+	for _, f := range d.flows {
+		earlier[f.ID], taken[f.bucket] = f, true
+	}
+	d.flows = make([]flow, len(flows))
+	free := BucketID(1)
+	for i, declared := range flows {
+		f, known := earlier[declared.ID]
+		if !known {
+			for taken[free] {
+				free++
+			}
+			f.bucket, taken[free] = free, true
+		}
+		f.Flow, f.setting = declared, settings[i]
+		d.flows[i] = f
+	}
+}
+
+func (d *Datapath) adoptLinks(links []*catalog.Link) {
+	earlier := map[string]link{}
+	for _, l := range d.links {
+		earlier[l.Name] = l
+	}
+	d.links = make([]link, len(links))
+	for i, declared := range links {
+		d.links[i] = earlier[declared.Name]
+		d.links[i].Link = declared
+	}
+}
+
+// Apply sets every bucket.
+func (d *Datapath) Apply(settings []Setting) {
+	for i, setting := range settings {
+		d.flows[i].setting = setting
+	}
+	for at, p := range d.pipelines {
+		if p.catalog != d.catalog {
+			continue // It could not be set up anew, and keeps its last rates.
+		}
+		if err := p.writeSettings(); err != nil {
+			d.attachmentProblems[at], d.state = err, d.state.afterChange()
+		}
+	}
+}
+
+// Rate is that of a flow's bucket in the kernel, or 0 if it has none. In a dry run it is
+// the rate that the bucket would have.
+func (d *Datapath) Rate(i int) network.Rate {
+	switch f := &d.flows[i]; {
+	case d.config.DryRun:
+		return f.setting.Rate
+	case f.pipeline != nil:
+		return f.pipeline.Rate(f.bucket)
+	}
+	return 0
+}
+
+// Problems makes a map of what is wrong at the moment, by topic.
+func (d *Datapath) Problems() map[string]error {
+	problems := map[string]error{"routes": d.routeProblem, "counters": d.counterProblem}
+	for at, err := range d.attachmentProblems {
+		problems["interface "+at.String()] = err
+	}
+	maps.DeleteFunc(problems, func(_ string, err error) bool { return err == nil })
+	return problems
+}
+
+// Restore leaves the namespace as if no agent had run. Only Close may follow.
+func (d *Datapath) Restore() (err error) {
+	if d.kernel == nil {
+		return nil
+	}
+	for _, p := range d.pipelines {
+		err = errors.Join(err, p.detach())
+	}
+	// An Attach that failed half-way may have left something too.
+	_, sweepErr := d.kernel.Sweep()
+	return errors.Join(err, sweepErr)
+}
+
+// Close leaves the kernel as it is.
+func (d *Datapath) Close() error {
+	if d.kernel == nil {
+		return nil
+	}
+	return d.kernel.Close()
+}
+
+// Cleanup removes all that any agent left, and names the interfaces that it restored.
+func Cleanup(open Opener) ([]string, error) {
+	kernel, err := open()
+	if err != nil {
+		return nil, err
+	}
+	restored, err := kernel.Sweep()
+	return restored, errors.Join(err, kernel.Close())
+}

@@ -1,0 +1,86 @@
+package fake
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/fairway-net/fairway/internal/datapath"
+	"github.com/fairway-net/fairway/network"
+)
+
+type pipeline struct {
+	kernel *kernel
+	name   string
+	iface  *Interface
+	spec   datapath.Spec
+	counts datapath.Counts
+}
+
+// pass counts bytes, and returns how many get through.
+func (p *pipeline) pass(port uint16, bytes uint64, over time.Duration) uint64 {
+	fits := func(m network.Match) bool {
+		return slices.ContainsFunc(m.DstPorts, func(r network.PortRange) bool { return r.First <= port && port <= r.Last })
+	}
+	flow := slices.IndexFunc(p.spec.Flows, func(f network.Flow) bool { return fits(*f.Match) })
+	if flow < 0 || slices.ContainsFunc(p.spec.Exempt, fits) {
+		p.counts.Unmatched += bytes
+		return bytes
+	}
+	p.counts.Offered[flow] += bytes
+	if i := slices.IndexFunc(p.spec.Buckets, func(b datapath.Bucket) bool { return b.Flow == flow }); i >= 0 {
+		if allowed := uint64(float64(p.Rate(p.spec.Buckets[i].ID)) / 8 * over.Seconds()); bytes > allowed {
+			bytes = allowed
+			p.counts.Waited[flow] += bytes
+		}
+	}
+	p.counts.Sent[flow] += bytes
+	return bytes
+}
+
+func (p *pipeline) Read(c *datapath.Counts) error {
+	c.Offered = append(c.Offered[:0], p.counts.Offered...)
+	c.Sent = append(c.Sent[:0], p.counts.Sent...)
+	c.Waited = append(c.Waited[:0], p.counts.Waited...)
+	c.Unmatched = p.counts.Unmatched
+	return nil
+}
+
+func (p *pipeline) SetBuckets(buckets []datapath.Bucket) error {
+	h := p.kernel.host
+	h.Writes++
+	if h.WriteErr == nil {
+		copy(p.spec.Buckets, buckets)
+	}
+	return h.WriteErr
+}
+
+func (p *pipeline) Rate(id datapath.BucketID) network.Rate {
+	for _, b := range p.spec.Buckets {
+		if b.ID == id {
+			return max(b.Rate, leastRate)
+		}
+	}
+	return 0
+}
+
+func (p *pipeline) Verify() (state datapath.InterfaceState, err error) {
+	switch i := p.kernel.host.interfaces[p.name]; {
+	case i == nil:
+		return state, fmt.Errorf("%s: %w", p.name, datapath.ErrNoInterface)
+	case i != p.iface:
+		return state, fmt.Errorf("%s was replaced by another interface", p.name)
+	case i.pipeline != p:
+		return state, fmt.Errorf("a filter or qdisc that serves %s was removed", p.name)
+	}
+	return datapath.InterfaceState{Down: p.iface.Down, Bytes: p.iface.sent}, nil
+}
+
+func (p *pipeline) Conflicts() ([]string, error) { return nil, nil }
+
+func (p *pipeline) Detach(last *datapath.Counts) error {
+	if p.iface.pipeline == p {
+		p.iface.pipeline = nil
+	}
+	return p.Read(last)
+}

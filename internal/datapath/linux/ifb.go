@@ -1,0 +1,113 @@
+package linux
+
+import (
+	"errors"
+	"fmt"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/fairway-net/fairway/ebpf"
+	"github.com/fairway-net/fairway/internal/datapath"
+	"github.com/fairway-net/fairway/shaper"
+)
+
+const useClsact = "put a clsact qdisc in its place, which takes the same ingress filters"
+
+// ifbPipeline is a [datapath.Pipeline] that diverts shaped packets from the egress hook to
+// HTB classes on an IFB device. Rate and Conflicts are the shaper's.
+type ifbPipeline struct {
+	*shaper.Egress
+	kernel     *kernel
+	classifier *ebpf.Classifier
+	// buckets is reused for each write.
+	buckets []shaper.Bucket
+}
+
+func attachIFB(k *kernel, egress *shaper.Egress, spec datapath.Spec) (_ *ifbPipeline, err error) {
+	p := &ifbPipeline{Egress: egress, kernel: k}
+	if p.NeedsTCX && !capable(0, unix.CAP_SYS_ADMIN) {
+		// Without it, a program on that hook could not be replaced or removed later.
+		return nil, fmt.Errorf("%s has an ingress qdisc, which leaves only the TCX hook, and that needs CAP_SYS_ADMIN; %s", p.Name, useClsact)
+	}
+	if !p.NeedsTCX {
+		// It may have had an ingress qdisc when an earlier agent ran.
+		if _, err := k.cleanTCX(p.Index); err != nil {
+			return nil, fmt.Errorf("%s: %w", p.Name, err)
+		}
+	}
+	program := classifierSpec(spec)
+	program.Ethernet = p.Ethernet
+	if len(spec.Buckets) > 0 {
+		if program.Return, err = p.Prepare(); err != nil {
+			return nil, err
+		}
+	}
+	if p.classifier, err = ebpf.Load(program); err != nil {
+		return nil, fmt.Errorf("%s: %w", p.Name, err)
+	}
+	if err := p.takeOver(spec.Buckets); err != nil {
+		return nil, errors.Join(err, p.detachTCX(), p.classifier.Close())
+	}
+	return p, nil
+}
+
+// takeOver adds buckets, switches classifiers, and only then removes the buckets that
+// the earlier classifier used, so that no packet goes to one that is not there.
+func (p *ifbPipeline) takeOver(buckets []datapath.Bucket) error {
+	if len(buckets) > 0 {
+		if err := p.AddBuckets(p.convert(buckets)); err != nil {
+			return err
+		}
+	}
+	if err := p.Attach(shaper.Programs(p.classifier.Programs())); err != nil {
+		return err
+	}
+	if p.NeedsTCX {
+		if err := p.classifier.AttachTCX(p.Index); err != nil {
+			return fmt.Errorf("%s has an ingress qdisc, which leaves only the TCX hook: %w; %s", p.Name, err, useClsact)
+		}
+	}
+	if len(buckets) > 0 {
+		return p.SetBuckets(buckets)
+	}
+	_, err := p.kernel.RemoveBuckets(p.Index)
+	return err
+}
+
+func (p *ifbPipeline) convert(buckets []datapath.Bucket) []shaper.Bucket {
+	p.buckets = p.buckets[:0]
+	for _, b := range buckets {
+		p.buckets = append(p.buckets, shaper.Bucket{ID: b.ID, Rate: b.Rate, RoundTrip: b.RoundTrip})
+	}
+	return p.buckets
+}
+
+func (p *ifbPipeline) SetBuckets(buckets []datapath.Bucket) error {
+	return p.Egress.SetBuckets(p.convert(buckets))
+}
+
+func (p *ifbPipeline) Read(counts *datapath.Counts) error {
+	return p.classifier.Read((*ebpf.Counts)(counts))
+}
+
+func (p *ifbPipeline) Verify() (datapath.InterfaceState, error) {
+	err := p.Egress.Verify()
+	return datapath.InterfaceState{Down: p.Down, Bytes: p.Transmitted}, translate(err, p.Name)
+}
+
+func (p *ifbPipeline) Detach(last *datapath.Counts) error {
+	inPath := p.kernel.release(p.Index, p)
+	err := p.detachTCX()
+	if err == nil && inPath {
+		_, err = p.kernel.Remove(p.Index)
+	}
+	return errors.Join(err, p.Read(last), p.classifier.Close())
+}
+
+// detachTCX takes the classifier off the TCX hook. The rest is the shaper's to remove.
+func (p *ifbPipeline) detachTCX() error {
+	if !p.NeedsTCX {
+		return nil
+	}
+	return p.classifier.DetachTCX(p.Index)
+}

@@ -1,0 +1,130 @@
+// Package linux is the datapath's back end on a real host. It works in the network
+// namespace in which it was opened, with packages ebpf and shaper.
+package linux
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/fairway-net/fairway/ebpf"
+	"github.com/fairway-net/fairway/internal/datapath"
+	"github.com/fairway-net/fairway/network"
+	"github.com/fairway-net/fairway/shaper"
+)
+
+// kernel is a [datapath.Kernel]. Changed, Name and Route are the shaper's.
+type kernel struct {
+	*shaper.Shaper
+	unlock func() error
+	// attached has the pipeline in each interface's path, by its index, which a rename does not change.
+	attached map[int]datapath.Pipeline
+}
+
+// Open is a [datapath.Opener].
+func Open() (datapath.Kernel, error) {
+	if err := checkPrivileges(); err != nil {
+		return nil, err
+	}
+	unlock, err := takeLock()
+	if err != nil {
+		return nil, err
+	}
+	s, err := shaper.Open()
+	if err != nil {
+		return nil, errors.Join(err, unlock())
+	}
+	return &kernel{s, unlock, map[int]datapath.Pipeline{}}, nil
+}
+
+// Check says whether flows fit a classifier. It needs no privileges.
+func Check(flows []network.Flow) error { return classifierSpec(datapath.Spec{Flows: flows}).Check() }
+
+func classifierSpec(spec datapath.Spec) ebpf.Spec {
+	flows := make([]ebpf.Flow, len(spec.Flows))
+	for i := range flows {
+		flows[i].Match = *spec.Flows[i].Match
+	}
+	for _, b := range spec.Buckets {
+		flows[b.Flow].Bucket = b.ID
+	}
+	return ebpf.Spec{Flows: flows, Exempt: spec.Exempt}
+}
+
+func (k *kernel) Close() error { return errors.Join(k.Shaper.Close(), k.unlock()) }
+
+func (k *kernel) Interfaces() ([]string, error) {
+	names, err := k.Shaper.Interfaces()
+	return slices.Sorted(maps.Values(names)), err
+}
+
+// Attach is where a way to enforce rates is chosen.
+func (k *kernel) Attach(at datapath.Attachment, spec datapath.Spec) (datapath.Pipeline, error) {
+	if at.Direction != datapath.Out {
+		return nil, fmt.Errorf("%s: %w", at, datapath.ErrIncoming)
+	}
+	egress, err := k.Egress(at.Interface)
+	if err != nil {
+		return nil, translate(err, at.Interface)
+	}
+	p, err := attachIFB(k, egress, spec)
+	if err != nil {
+		return nil, err
+	}
+	k.attached[egress.Index] = p
+	return p, nil
+}
+
+// release forgets a pipeline. It reports whether the interface was still that one's to restore.
+func (k *kernel) release(index int, p datapath.Pipeline) bool {
+	if k.attached[index] != p {
+		return false
+	}
+	delete(k.attached, index)
+	return true
+}
+
+// translate puts the datapath's error for a missing interface in place of the shaper's.
+func translate(err error, name string) error {
+	if errors.Is(err, shaper.ErrNoInterface) {
+		return fmt.Errorf("%s: %w", name, datapath.ErrNoInterface)
+	}
+	return err
+}
+
+func (k *kernel) Sweep() (restored []string, err error) {
+	names, err := k.Shaper.Interfaces()
+	for _, index := range slices.Sorted(maps.Keys(names)) {
+		if k.attached[index] != nil {
+			continue
+		}
+		found, failure := k.restore(index)
+		if failure != nil {
+			err = errors.Join(err, fmt.Errorf("restoring %s: %w", names[index], failure))
+		} else if found {
+			restored = append(restored, names[index])
+		}
+	}
+	return restored, err
+}
+
+func (k *kernel) restore(index int) (bool, error) {
+	program, err := k.cleanTCX(index)
+	if err != nil {
+		return false, err
+	}
+	rest, err := k.Remove(index)
+	return program || rest, err
+}
+
+// cleanTCX fails only if a program may be left that diverts packets: once its
+// device changed or went, it would cut flows off. Otherwise, a program that this
+// process may not look at is another tool's, or only counts.
+func (k *kernel) cleanTCX(index int) (bool, error) {
+	found, err := ebpf.CleanTCX(index)
+	if err != nil && k.HasRelay(index) {
+		return found, fmt.Errorf("%w; run `fairway cleanup` as root first", err)
+	}
+	return found, nil
+}

@@ -1,0 +1,156 @@
+package datapath
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/fairway-net/fairway/internal/text/suggest"
+)
+
+const (
+	// verifyEvery is how soon damage to the kernel's state is noticed. It also spaces the
+	// attempts after a failure, which are changes to interfaces themselves.
+	verifyEvery = time.Second
+	// followEvery bounds the work on a router whose routes never rest.
+	followEvery = 200 * time.Millisecond
+)
+
+// syncState is how the kernel stands to the desired state. The package comment has a diagram.
+type syncState uint8
+
+const (
+	inSync syncState = iota
+	// outdated says that flows and links must be placed again.
+	outdated
+	// failed says that an attachment could not be set up.
+	failed
+	failedOutdated
+)
+
+func (s syncState) isOutdated() bool { return s == outdated || s == failedOutdated }
+func (s syncState) hasFailed() bool  { return s == failed || s == failedOutdated }
+
+func (s syncState) afterChange() syncState {
+	if s.hasFailed() {
+		return failedOutdated
+	}
+	return outdated
+}
+
+// interval is the time from one reconciliation to the next.
+func (s syncState) interval() time.Duration {
+	if s == outdated {
+		return followEvery
+	}
+	return verifyEvery
+}
+
+// Maintain follows interfaces and routes, and repairs damage. Call it after each sample.
+func (d *Datapath) Maintain() {
+	if d.kernel == nil {
+		return
+	}
+	if d.kernel.Changed() {
+		d.state = d.state.afterChange()
+	}
+	if d.config.Now()-d.reconciledAt < d.state.interval() {
+		return
+	}
+	if d.state.isOutdated() {
+		d.place()
+	}
+	_ = d.reconcile() // Its errors are among the problems.
+}
+
+// wanted gives the flows to shape on each attachment that needs a pipeline.
+func (d *Datapath) wanted() map[Attachment][]*flow {
+	wanted := map[Attachment][]*flow{}
+	for i := range d.links {
+		wanted[d.links[i].attachment] = nil
+	}
+	for i := range d.flows {
+		if f := &d.flows[i]; d.config.DryRun {
+			wanted[f.attachment] = nil
+		} else {
+			wanted[f.attachment] = append(wanted[f.attachment], f)
+		}
+	}
+	maps.DeleteFunc(wanted, func(at Attachment, _ []*flow) bool { return at.Interface == "" })
+	return wanted
+}
+
+// reconcile makes the pipelines what they should be. It attaches before it detaches, so
+// that a flow which moves is never without a bucket.
+func (d *Datapath) reconcile() (err error) {
+	wanted, before := d.wanted(), maps.Clone(d.pipelines)
+	maps.DeleteFunc(d.pipelines, func(at Attachment, _ *pipeline) bool { _, stays := wanted[at]; return !stays })
+	clear(d.attachmentProblems)
+	byName := func(a, b Attachment) int { return cmp.Compare(a.String(), b.String()) }
+	for _, at := range slices.SortedFunc(maps.Keys(wanted), byName) {
+		switch failure := d.ensure(at, wanted[at]); {
+		case failure == nil:
+			d.attachmentProblems[at] = d.pipelines[at].diagnose()
+		case errors.Is(failure, ErrNoInterface):
+			delete(d.pipelines, at)
+			names, _ := d.kernel.Interfaces()
+			d.attachmentProblems[at] = fmt.Errorf("waiting for interface %s, which does not exist%s", at.Interface, suggest.Hint(at.Interface, names))
+		default:
+			d.attachmentProblems[at], err = failure, errors.Join(err, failure)
+		}
+	}
+	for at, p := range before {
+		if d.pipelines[at] != p {
+			d.retire(p)
+		}
+	}
+	for i := range d.flows {
+		d.flows[i].pipeline = d.pipelines[d.flows[i].attachment]
+	}
+	for i := range d.links {
+		d.links[i].pipeline = d.pipelines[d.links[i].attachment]
+	}
+	d.state, d.reconciledAt = inSync, d.config.Now()
+	if err != nil {
+		d.state = failed
+	}
+	return err
+}
+
+// ensure keeps an attachment's pipeline if that is intact and still fits, and otherwise attaches another.
+func (d *Datapath) ensure(at Attachment, shaped []*flow) error {
+	log := d.config.Log
+	if p := d.pipelines[at]; p != nil {
+		damage := p.verify()
+		if damage == nil && p.fits(d.catalog, shaped) {
+			p.catalog, p.shaped = d.catalog, shaped
+			return p.writeSettings()
+		}
+		if damage != nil && !errors.Is(damage, ErrNoInterface) && !d.state.hasFailed() {
+			log.Warn("setting an interface up again", "interface", at.String(), "reason", damage)
+		}
+	}
+	p, err := d.attach(at, shaped)
+	if err != nil {
+		return err
+	}
+	d.pipelines[at] = p
+	log.Info("attached", "interface", at.String(), "shaped_flows", len(shaped))
+	conflicts, err := p.Conflicts()
+	for _, conflict := range conflicts {
+		log.Warn(conflict, "interface", at.String())
+	}
+	return err
+}
+
+// retire detaches a pipeline, and keeps its last bytes for the next sample.
+func (d *Datapath) retire(p *pipeline) {
+	if err := p.detach(); err != nil {
+		d.config.Log.Error("could not restore an interface", "interface", p.attachment.String(), "error", err)
+		return
+	}
+	d.carry(p)
+}
