@@ -21,26 +21,28 @@ func Certify(p Problem, rates, prices []float64) (Result, error) {
 			len(rates), len(prices), len(p.Flows), len(p.Capacities))
 	}
 	for i, x := range rates {
-		if !sane(x) {
+		if !finiteNonNegative(x) {
 			return Result{}, &FlowError{i, fmt.Errorf("its rate is %g; it must be finite and not negative", x)}
 		}
 	}
 	quotes := make([]Quote, len(prices))
 	for l, price := range prices {
-		if quotes[l].Price = price; !sane(price) {
+		quotes[l].Price = price
+		if !finiteNonNegative(price) {
 			return Result{}, &LinkError{l, fmt.Errorf("its price is %g; it must be finite and not negative", price)}
 		}
 	}
 	// Minimums that overload a link still leave rates to evaluate.
 	reserved, _ := reserve(p)
 	set := newFlowSet(p)
-	reserved.shutOut(p, &set)
-	c := newCertifier(&set, p.Capacities, quotes, reserved, newTeam(1))
+	reserved.zeroStarvedFlows(p, &set)
+	c := newCertifier(&set, p.Capacities, quotes, reserved, newWorkerPool(1))
 	copy(c.rates, rates)
 	c.addLoads()
 	var r Result
 	c.evaluate(&r)
-	r.RawUtility, r.Overload = r.Utility, overload(c.loads, p.Capacities)
+	r.RawUtility = r.Utility
+	r.Overload = overload(c.loads, p.Capacities)
 	return r, nil
 }
 
@@ -55,33 +57,34 @@ type certifier struct {
 	// totals has an entry for each batch of flows.
 	totals []totals
 
-	team                   *team
-	normaliseJob, totalJob func(member, piece int)
+	pool                 *workerPool
+	normaliseJob, sumJob func(worker, chunk int)
 }
 
 type totals struct {
 	utility float64
-	// regret is Σ [max { u(z) − pz } − (u(x) − px)], and worth is Σ x |u′(x)|.
-	regret, worth float64
+	// flowGap is the flows' part of the gap, Σ [max { u(z) − pz } − (u(x) − px)],
+	// and gapScale is what the gap is divided by, Σ x |u′(x)|.
+	flowGap, gapScale float64
 }
 
-func newCertifier(set *flowSet, capacities []float64, quotes []Quote, reserved reservation, team *team) *certifier {
+func newCertifier(set *flowSet, capacities []float64, quotes []Quote, reserved reservation, pool *workerPool) *certifier {
 	flows, links := len(set.flows), len(capacities)
 	c := &certifier{
 		set: set, capacities: capacities, quotes: quotes, reserved: reserved,
 		rates: make([]float64, flows), prices: make([]float64, links), loads: make([]float64, links),
-		totals: make([]totals, pieces(flows, batchSize)),
-		team:   team,
+		totals: make([]totals, chunkCount(flows, batchSize)),
+		pool:   pool,
 	}
-	c.normaliseJob, c.totalJob = c.normalise, c.total
+	c.normaliseJob, c.sumJob = c.normalise, c.sumBatch
 	return c
 }
 
 // certify fills in r with the rates and prices of the last round, and their gap.
 func (c *certifier) certify(r *Result) {
-	c.team.run(len(c.totals), c.normaliseJob)
-	for cut := 0x1p-52; !c.addLoads(); cut = min(2*cut, 1) {
-		c.shave(cut)
+	c.pool.run(len(c.totals), c.normaliseJob)
+	for cut := machineEpsilon; !c.addLoads(); cut = min(2*cut, 1) {
+		c.trimOverloads(cut)
 	}
 	c.evaluate(r)
 }
@@ -121,31 +124,36 @@ func overload(loads, capacities []float64) float64 {
 //	Σ over flows [max { u(z) − pz } − (u(x) − px)]  +  Σ over links λ (b − load).
 //
 // No term is negative, so it keeps its precision far below that of φ and U. The
-// maximum is over the flow's bounds, cut off at overask times its bottleneck.
-// That excludes no feasible rate, and keeps φ finite for linear utilities.
+// maximum is over the flow's bounds, cut off at demandCapFactor times its
+// bottleneck. That excludes no feasible rate, and keeps φ finite for linear
+// utilities.
 func (c *certifier) evaluate(r *Result) {
-	c.team.run(len(c.totals), c.totalJob)
+	c.pool.run(len(c.totals), c.sumJob)
 
-	var utility, gap, worth float64
+	var utility, gap, gapScale float64
 	for _, t := range c.totals {
 		utility += t.utility
-		gap += t.regret
-		worth += t.worth
+		gap += t.flowGap
+		gapScale += t.gapScale
 	}
 	for l, b := range c.capacities {
 		c.prices[l] = c.quotes[l].Price
 		gap += c.prices[l] * (b - c.loads[l])
 	}
-	if gap <= 0 {
-		gap = 0
-	} else if gap /= worth; !sane(gap) {
-		gap = math.MaxFloat64
+	r.Rates, r.Prices, r.Loads = c.rates, c.prices, c.loads
+	r.Utility = utility
+	switch {
+	case gap <= 0:
+		r.Gap = 0
+	case finiteNonNegative(gap / gapScale):
+		r.Gap = gap / gapScale
+	default:
+		r.Gap = math.MaxFloat64
 	}
-	r.Rates, r.Prices, r.Loads, r.Utility, r.Gap = c.rates, c.prices, c.loads, utility, gap
 }
 
 func (c *certifier) normalise(_, batch int) {
-	from, to := piece(batch, len(c.rates), batchSize)
+	from, to := chunkRange(batch, len(c.rates), batchSize)
 	c.set.normalise(from, to, c.quotes, c.rates)
 }
 
@@ -169,35 +177,36 @@ func (c *certifier) addLoads() bool {
 	return true
 }
 
-// shave takes the fraction cut off each flow on a link that rounding overloads.
+// trimOverloads takes the fraction cut off each flow on a link that rounding overloads.
 // A flow goes below its min only if the minimums themselves overload the link.
-func (c *certifier) shave(cut float64) {
+func (c *certifier) trimOverloads(cut float64) {
 	for i, x := range c.rates {
 		links, _ := c.set.path(i)
 		for _, l := range links {
 			if c.loads[l] <= c.capacities[l] {
 				continue
 			}
-			shaved := x * (1 - cut)
+			trimmed := x * (1 - cut)
 			if !c.reserved.overloads(l) {
-				shaved = max(shaved, c.set.flows[i].lo)
+				trimmed = max(trimmed, c.set.flows[i].lo)
 			}
-			c.rates[i] = min(c.rates[i], shaved)
+			c.rates[i] = min(c.rates[i], trimmed)
 		}
 	}
 }
 
-func (c *certifier) total(_, batch int) {
+// sumBatch fills in the totals of one batch of flows.
+func (c *certifier) sumBatch(_, batch int) {
 	var t totals
-	from, to := piece(batch, len(c.rates), batchSize)
+	from, to := chunkRange(batch, len(c.rates), batchSize)
 	for i := from; i < to; i++ {
 		f, x := &c.set.flows[i], c.rates[i]
 		u, w, p := f.utility, f.weight, c.set.PathPrice(c.quotes, i)
 		best := u.demand(w, p, f.lo, f.hi)
 		t.utility += u.value(w, x)
-		t.regret += u.gain(w, x, best) - p*(best-x)
+		t.flowGap += u.difference(w, x, best) - p*(best-x)
 		if x > 0 {
-			t.worth += x * math.Abs(u.marginal(w, x))
+			t.gapScale += x * math.Abs(u.marginal(w, x))
 		}
 	}
 	c.totals[batch] = t

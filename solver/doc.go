@@ -10,7 +10,10 @@
 //
 // The gradient of φ is b − Cx(λ), so a link needs to know only its own load,
 // and a flow only the prices on its own path. See D. Pasechnyuk, "Network
-// utility maximization by updating individual transmission rates" (2021).
+// utility maximization by updating individual transmission rates" (2021), "the
+// paper" below. Its vertex is a flow here, and its connection a link; the decision
+// centre and the oracle call are its own terms. A flow's answer is its best
+// response to the prices, the x that attains its maximum in φ.
 //
 // [Solve] runs a method in memory and certifies the result. For a distributed
 // system, which carries the messages itself, each method is a [FlowStepper] and a

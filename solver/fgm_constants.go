@@ -15,10 +15,10 @@ const (
 
 const (
 	// The power iteration stops when its two bounds are within powerPrecision,
-	// or after powerRounds.
+	// or after powerRounds. Stopping early only makes L larger than it need be.
 	powerPrecision, powerRounds = 1e-3, 100
-	// leastComponent keeps its vector positive on links that it would forget.
-	leastComponent = 1e-100
+	// minComponent keeps its vector positive on links that it would forget.
+	minComponent = 1e-100
 )
 
 // FGMConstants is all that the nodes of an [FGM] network must agree on.
@@ -50,7 +50,7 @@ func NewFGMConstants(p Problem, opts Options) (FGMConstants, error) {
 }
 
 func (c FGMConstants) validate() error {
-	if !(c.L > 0 && sane(c.L) && c.Smoothing > 0 && c.Smoothing <= 1) {
+	if !(c.L > 0 && finiteNonNegative(c.L) && c.Smoothing > 0 && c.Smoothing <= 1) {
 		return errConstants
 	}
 	return nil
@@ -103,12 +103,13 @@ func (s *flowSet) largestEigenvalue(links int, slopes []float64) float64 {
 			vhv += x * hv[l]
 			vv += x * x
 		}
-		if bound = min(bound, ratio); top == 0 || bound <= (1+powerPrecision)*vhv/vv {
+		bound = min(bound, ratio)
+		if top == 0 || bound <= (1+powerPrecision)*vhv/vv {
 			break
 		}
 		for l := range v {
-			v[l] = max(hv[l]/top, leastComponent)
+			v[l] = max(hv[l]/top, minComponent)
 		}
 	}
-	return bound * (1 + rounding)
+	return bound * (1 + roundingError)
 }

@@ -5,8 +5,9 @@ import (
 	"math"
 )
 
-// fgmOverask is overask for [FGM], whose L grows with its square or faster.
-const fgmOverask = 1.1
+// fgmDemandCapFactor is demandCapFactor for [FGM]. It is lower, because L grows
+// with its square or faster.
+const fgmDemandCapFactor = 1.1
 
 var errConstants = errors.New("the constants need a finite L above 0 and a smoothing in (0, 1]; get them from NewFGMConstants")
 
@@ -20,11 +21,11 @@ type fgmFlows struct {
 type fgmTerm struct {
 	// smoothed is u(x) − ρx²/2.
 	smoothed Utility
-	// reach bounds the answer whatever the flow's max, and hi allows for both.
-	reach, hi float64
+	// demandCap bounds the answer whatever the flow's max, and hi allows for both.
+	demandCap, hi float64
 }
 
-// NewFGMFlows returns the flow half of [FGM] for one node: the vertices of the
+// NewFGMFlows returns the flow half of [FGM] for one node, as in the
 // paper's section 4.2. The problem is as for [NewScaledFlows], and the constants
 // are those of the whole network.
 //
@@ -63,12 +64,13 @@ func newFGMFlows(p Problem, smoothing float64) *fgmFlows {
 	for i := range s.terms {
 		f, t := &s.flows[i], &s.terms[i]
 		u := f.utility
-		t.smoothed, t.reach = u, min(u.satiation(), fgmOverask*f.bottleneck)
+		t.smoothed = u
+		t.demandCap = min(u.satiation(), fgmDemandCapFactor*f.bottleneck)
 		if u.family == quadratic && len(p.Flows[i].Path) > 0 {
 			if needed := smoothing * u.a / f.hi; u.c < needed {
 				t.smoothed.c = needed
 			} else {
-				t.reach = u.satiation()
+				t.demandCap = u.satiation()
 			}
 		}
 		s.SetBounds(i, p.Flows[i].Min, p.Flows[i].Max)
@@ -79,7 +81,8 @@ func newFGMFlows(p Problem, smoothing float64) *fgmFlows {
 func (s *fgmFlows) SetBounds(flow int, minRate, maxRate float64) {
 	s.flowSet.SetBounds(flow, minRate, maxRate)
 	f, t := &s.flows[flow], &s.terms[flow]
-	if t.hi = max(f.lo, min(limit(maxRate), t.reach)); math.IsInf(f.bottleneck, 1) {
+	t.hi = max(f.lo, min(upperBound(maxRate), t.demandCap))
+	if math.IsInf(f.bottleneck, 1) {
 		t.hi = f.hi
 	}
 }

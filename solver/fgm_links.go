@@ -13,7 +13,7 @@ type fgmLink struct {
 	sum float64
 }
 
-// NewFGMLinks returns the link half of [FGM] for one node: the connections of
+// NewFGMLinks returns the link half of [FGM] for one node, as in
 // the paper's section 4.2. The prices λ₀ are as for [NewScaledLinks], and the
 // constants are those of the whole network.
 //
@@ -48,7 +48,7 @@ func (s *fgmLinks) Step(demand []Demand, capacities []float64, out []Quote) floa
 	s.round++
 	var residual float64
 	for l := range s.links {
-		link, d, b := &s.links[l], &demand[l], clamp(capacities[l], least, most)
+		link, d, b := &s.links[l], &demand[l], clamp(capacities[l], minValue, maxValue)
 		// No price takes the load below the minimums.
 		target := clamp(d.Reserved, b, math.MaxFloat64)
 		if link.price > 0 || d.Average > target {

@@ -202,7 +202,8 @@ func TestFGMEveryRoundFits(t *testing.T) {
 func TestFGMColdStartOnTheLine(t *testing.T) {
 	ref := referenceNamed(t, "line")
 	rounds := newFGMCluster(t, ref.problem, 3, Options{}, nil).settle(ref.rates, 0.05, 2000)
-	if t.Logf("within 5%% from round %d", rounds); rounds > 100 {
+	t.Logf("within 5%% from round %d", rounds)
+	if rounds > 100 {
 		t.Error("too slow")
 	}
 }
@@ -210,7 +211,8 @@ func TestFGMColdStartOnTheLine(t *testing.T) {
 // rest runs until the residual has stayed below 1e-3 for a few rounds.
 func (c *cluster) rest(limit int) (rounds int) {
 	for quiet := 0; quiet < 3 && rounds < limit; rounds++ {
-		if quiet++; c.round() >= 1e-3 {
+		quiet++
+		if c.round() >= 1e-3 {
 			quiet = 0
 		}
 	}
@@ -251,7 +253,8 @@ func TestFGMFollowsChangesWithStaggeredRestarts(t *testing.T) {
 			}
 			rounds := c.rest(5000)
 			e := worstError(c.rates, solve(t, p, Options{}).Rates)
-			if t.Logf("lag %d, change %d: at rest after %d rounds, off by %.2g", lag, n, rounds, e); rounds > 1500 || e > 0.01 {
+			t.Logf("lag %d, change %d: at rest after %d rounds, off by %.2g", lag, n, rounds, e)
+			if rounds > 1500 || e > 0.01 {
 				t.Error("too slow or too far")
 			}
 		}
@@ -266,7 +269,8 @@ func TestFGMNodeJoinsLateWithNoRestart(t *testing.T) {
 	c.settle(c.rates, 0, 200)
 	c.nodes[1] = late
 	rounds := c.settle(solve(t, p, Options{}).Rates, 0.05, 5000)
-	if t.Logf("within 5%% from round %d", rounds); rounds > 1500 {
+	t.Logf("within 5%% from round %d", rounds)
+	if rounds > 1500 {
 		t.Error("too slow")
 	}
 }

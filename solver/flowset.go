@@ -2,11 +2,15 @@ package solver
 
 import "math"
 
-// overask is how many times the capacity of its path a flow may ask for. Some
-// limit is needed, as demand at a price of zero is infinite. One above the
+// demandCapFactor is how many times the capacity of its path a flow may ask for.
+// Some limit is needed, as demand at a price of zero is infinite. One above the
 // capacity never binds at the optimum, so a flow that is alone on a link
 // overloads it until the link has the right price.
-const overask = 2
+const demandCapFactor = 2
+
+// minReliableExcess is the part of a link's minimums below which the load above
+// them, being a difference of two sums, has lost too many digits to scale up.
+const minReliableExcess = 1e-3
 
 // flowSet is the part of a [FlowStepper] that does not depend on the method:
 // the flows' routes, their bounds and their last answers.
@@ -17,15 +21,15 @@ type flowSet struct {
 	start  []int
 	links  []int32
 	shares shares
-	// reserves is whether any flow has had a minimum.
-	reserves bool
+	// hasMinimums is whether any flow has had a minimum.
+	hasMinimums bool
 }
 
 type flowState struct {
 	utility Utility
 	weight  float64
 	// lo and hi bound the answer. hi is finite, and allows for satiation and
-	// for overask as well as for the flow's max.
+	// for demandCapFactor as well as for the flow's max.
 	lo, hi float64
 	// bottleneck is the rate at which the flow alone fills a link.
 	bottleneck float64
@@ -96,15 +100,15 @@ func (s shares) slice(from, to int) shares {
 
 func (s *flowSet) SetBounds(flow int, minRate, maxRate float64) {
 	f := &s.flows[flow]
-	maxRate = limit(maxRate)
-	f.lo = clamp(minRate, 0, min(maxRate, most))
-	s.reserves = s.reserves || f.lo > 0
-	hi := min(maxRate, f.utility.satiation(), overask*f.bottleneck)
+	maxRate = upperBound(maxRate)
+	f.lo = clamp(minRate, 0, min(maxRate, maxValue))
+	s.hasMinimums = s.hasMinimums || f.lo > 0
+	hi := min(maxRate, f.utility.satiation(), demandCapFactor*f.bottleneck)
 	if math.IsInf(hi, 1) {
 		// A flow that crosses no link has only its last max to go by.
 		hi = f.hi
 	}
-	f.hi = max(f.lo, min(hi, most*most))
+	f.hi = max(f.lo, min(hi, maxAnswer))
 }
 
 func (s *flowSet) PathPrice(quotes []Quote, flow int) float64 {
@@ -148,10 +152,8 @@ func fitScale(d *Demand, b float64) float64 {
 	if room <= 0 {
 		return maxPrice
 	}
-	if reliable := 1e-3 * d.Reserved; excess < reliable {
-		// So small a difference has lost digits, and scaling it up to the room
-		// would scale up the error.
+	if reliable := minReliableExcess * d.Reserved; excess < reliable {
 		excess = max(excess, min(reliable, room))
 	}
-	return clamp(excess/room*(1+rounding), minPrice, maxPrice)
+	return clamp(excess/room*(1+roundingError), minPrice, maxPrice)
 }

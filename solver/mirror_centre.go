@@ -6,12 +6,12 @@ import (
 )
 
 const (
-	// fullMargin is the part of their sum by which a link that minimums fill
-	// may exceed them. Cuts in proportion to a rate approach 0 only slowly.
-	fullMargin = 1e-6
-	// recountSweeps is how often the loads are summed afresh, against the
+	// fullLinkTolerance is the part of their sum by which a link that minimums
+	// fill may exceed them. Cuts in proportion to a rate approach 0 only slowly.
+	fullLinkTolerance = 1e-6
+	// recomputeEpochs is how often the loads are summed afresh, against the
 	// rounding that their updates gather.
-	recountSweeps = 256
+	recomputeEpochs = 256
 
 	noLink = -1
 )
@@ -31,43 +31,49 @@ const (
 // the network's. The centre evaluates utilities only when it is built. It is
 // not safe for concurrent use.
 type Centre struct {
-	set      flowSet
-	vertices []vertex
-	links    []connection
+	set   flowSet
+	flows []centreFlow
+	links []centreLink
 	// overloads holds, for each link, its load beyond what is tolerated, or 0.
-	overloads tournament
-	everyone  deck
-	random    *rand.Rand
+	overloads maxTree
+	// activeFlows draws the flow of a utility step.
+	activeFlows sampler
+	random      *rand.Rand
 	// fixed is nil for adaptive steps.
 	fixed *fixedSteps
 
-	// order awaits its reply if pending. It relieves the link cause, or is a
-	// utility step if that is noLink.
-	order   Order
-	pending bool
-	cause   int
-	// regroup says that the decks do not yet follow a SetActive.
-	regroup bool
+	// order awaits its reply if pending. It is a constraint step for violatedLink,
+	// or a utility step if that is noLink.
+	order        Order
+	pending      bool
+	violatedLink int
+	// samplersStale says that the samplers do not yet follow a SetActive.
+	samplersStale bool
 
-	sweeps       int
-	pace, weight float64
+	// epochs counts the passes of one utility step for each active flow.
+	epochs int
+	// stepSize is the θ of [Step], and pointWeight the weight of this epoch's
+	// points in the averages.
+	stepSize, pointWeight float64
 	averages
 }
 
-// vertex is what the centre knows of a flow.
-type vertex struct {
-	// rate, lo and bound are from its last reply. They outlast its absence.
-	rate, lo, bound float64
-	leastSize       float64
-	absent          bool
+// centreFlow is what the centre knows of a flow.
+type centreFlow struct {
+	// These are the Rate, Min and Bound of its last reply, kept while it is inactive.
+	rate, lo, gradientBound float64
+	// minStepScale stands in for a smaller rate in the length of an adaptive step.
+	minStepScale float64
+	inactive     bool
 }
 
-// connection is what the centre knows of a link.
-type connection struct {
+// centreLink is what the centre knows of a link.
+type centreLink struct {
 	capacity, load, reserved float64
 	// flows holds those that are active.
-	flows deck
-	unit  float64
+	flows sampler
+	// unitPrice is the πⱼ of [Step], for this pass over the flows.
+	unitPrice float64
 }
 
 // NewCentre returns the centre for a whole network, with the options' Step,
@@ -90,8 +96,8 @@ func NewCentre(p Problem, opts Options) (*Centre, error) {
 func newCentre(p Problem, opts Options) (*Centre, error) {
 	n, m := len(p.Flows), len(p.Capacities)
 	c := &Centre{
-		set: newFlowSet(p), vertices: make([]vertex, n), links: make([]connection, m),
-		overloads: newTournament(m), averages: newAverages(n, m),
+		set: newFlowSet(p), flows: make([]centreFlow, n), links: make([]centreLink, m),
+		overloads: newMaxTree(m), averages: newAverages(n, m),
 		random: rand.New(rand.NewPCG(opts.Seed, 0)),
 	}
 	if opts.Step != AdaptiveStep {
@@ -103,56 +109,59 @@ func newCentre(p Problem, opts Options) (*Centre, error) {
 	for l, b := range p.Capacities {
 		c.links[l].capacity = b
 	}
-	for i := range c.vertices {
-		c.vertices[i].lo = c.set.flows[i].lo
+	for i := range c.flows {
+		c.flows[i].lo = c.set.flows[i].lo
 	}
-	c.deal()
-	for i := range c.vertices {
-		c.start(i)
+	c.rebuildSamplers()
+	for i := range c.flows {
+		c.setInitialRate(i)
 	}
-	c.recountAll()
+	c.recomputeLoads()
 	c.Restart()
 	return c, nil
 }
 
-func (c *Centre) start(flow int) {
-	f, v := &c.set.flows[flow], &c.vertices[flow]
-	even := f.hi - f.lo
+// setInitialRate gives a flow its min, and half of an even share of its tightest link.
+func (c *Centre) setInitialRate(flow int) {
+	spec, f := &c.set.flows[flow], &c.flows[flow]
+	even := spec.hi - spec.lo
 	links, shares := c.set.path(flow)
 	for k, l := range links {
 		link := &c.links[l]
-		even = min(even, max(link.capacity-link.reserved, 0)/float64(len(link.flows.cards))/shares.at(k))
+		even = min(even, max(link.capacity-link.reserved, 0)/float64(len(link.flows.items))/shares.at(k))
 	}
-	v.rate = f.lo + even/2
-	v.bound = gradientBound(f.utility, f.weight, v.rate)
-	part := leastFairSize
-	if f.utility.family == quadratic {
-		part = leastQuadraticSize
+	f.rate = spec.lo + even/2
+	f.gradientBound = gradientBound(spec.utility, spec.weight, f.rate)
+	part := minAlphaFairScale
+	if spec.utility.family == quadratic {
+		part = minQuadraticScale
 	}
 	// The rate is 0 where minimums fill a link, and they may not stay.
-	v.leastSize = max(part*max(v.rate, fullMargin*f.hi), least)
+	f.minStepScale = max(part*max(f.rate, fullLinkTolerance*spec.hi), minValue)
 }
 
 // Next returns the order for the next step, and the same one again until Apply
 // has its reply or Restart withdraws it. It reports false if no flow is active.
 func (c *Centre) Next() (Order, bool) {
-	if c.regroup {
-		c.deal()
+	if c.samplersStale {
+		c.rebuildSamplers()
 	}
-	if c.pending || len(c.everyone.cards) == 0 {
+	if c.pending || len(c.activeFlows.items) == 0 {
 		return c.order, c.pending
 	}
-	c.order, c.pending = Order{Serial: c.order.Serial + 1}, true
-	if c.cause = c.mostOverloaded(); c.cause == noLink {
-		c.order.Flow = c.everyone.draw(c.random, c.fixed != nil).flow
-		c.order.Gain = clamp(c.gain(&c.vertices[c.order.Flow]), 0, math.MaxFloat64)
+	c.order = Order{Serial: c.order.Serial + 1}
+	c.pending = true
+	c.violatedLink = c.mostOverloaded()
+	if c.violatedLink == noLink {
+		c.order.Flow = c.activeFlows.draw(c.random, c.fixed != nil).flow
+		c.order.Gain = clamp(c.gain(&c.flows[c.order.Flow]), 0, math.MaxFloat64)
 	} else {
-		link := &c.links[c.cause]
-		card := link.flows.draw(c.random, c.fixed != nil)
-		c.order.Flow = card.flow
-		c.order.Cut = clamp(c.cut(&c.vertices[card.flow], link, card.share), 0, math.MaxFloat64)
+		link := &c.links[c.violatedLink]
+		item := link.flows.draw(c.random, c.fixed != nil)
+		c.order.Flow = item.flow
+		c.order.Cut = clamp(c.cut(&c.flows[item.flow], link, item.share), 0, math.MaxFloat64)
 	}
-	c.order.Rate = c.vertices[c.order.Flow].rate
+	c.order.Rate = c.flows[c.order.Flow].rate
 	return c.order, true
 }
 
@@ -160,7 +169,7 @@ func (c *Centre) Next() (Order, bool) {
 // flows it sums their load afresh, so that it never pursues mere rounding.
 func (c *Centre) mostOverloaded() int {
 	for {
-		worst := c.overloads.winner()
+		worst := c.overloads.largest()
 		if worst.value == 0 {
 			return noLink
 		}
@@ -168,8 +177,9 @@ func (c *Centre) mostOverloaded() int {
 		if link.flows.drawn > 0 {
 			return worst.index
 		}
-		if c.recount(worst.index); c.overloads.winner().index == worst.index && c.overloads.winner().value > 0 {
-			link.unit = c.unit(link)
+		c.recomputeLoad(worst.index)
+		if c.overloads.largest().index == worst.index && c.overloads.largest().value > 0 {
+			link.unitPrice = c.unitPrice(link)
 			return worst.index
 		}
 	}
@@ -183,111 +193,113 @@ func (c *Centre) Apply(r Reply) bool {
 		return false
 	}
 	c.pending = false
-	if c.cause == noLink {
+	if c.violatedLink == noLink {
 		// The point that is averaged is the one that was found to fit.
-		c.total += c.weight
+		c.totalWeight += c.pointWeight
 	} else {
-		link := &c.links[c.cause]
-		c.charges[c.cause] += c.weight * link.unit * float64(len(c.everyone.cards)) / float64(len(link.flows.cards))
+		link := &c.links[c.violatedLink]
+		c.priceSums[c.violatedLink] += c.pointWeight * link.unitPrice * float64(len(c.activeFlows.items)) / float64(len(link.flows.items))
 	}
-	c.move(c.order.Flow, r)
-	if c.cause == noLink && c.everyone.drawn == 0 {
-		c.endSweep()
+	c.updateFlow(c.order.Flow, r)
+	if c.violatedLink == noLink && c.activeFlows.drawn == 0 {
+		c.endEpoch()
 	}
 	return true
 }
 
-// move updates a flow and the links on its path.
-func (c *Centre) move(flow int, r Reply) {
-	v := &c.vertices[flow]
+// updateFlow applies a reply to a flow and to the links on its path.
+func (c *Centre) updateFlow(flow int, r Reply) {
+	f := &c.flows[flow]
 	links, shares := c.set.path(flow)
-	rate := clamp(r.Rate, 0, most*most)
+	rate := clamp(r.Rate, 0, maxAnswer)
 	for k, l := range links {
-		rate = min(rate, overask*c.links[l].capacity/shares.at(k))
+		rate = min(rate, demandCapFactor*c.links[l].capacity/shares.at(k))
 	}
 	lo := clamp(r.Min, 0, rate)
-	c.accrue(flow, v.rate)
+	c.accumulate(flow, f.rate)
 	for k, l := range links {
 		link := &c.links[l]
-		link.load += shares.at(k) * (rate - v.rate)
-		link.reserved += shares.at(k) * (lo - v.lo)
-		c.rank(int(l))
+		link.load += shares.at(k) * (rate - f.rate)
+		link.reserved += shares.at(k) * (lo - f.lo)
+		c.updateOverload(int(l))
 	}
-	v.rate, v.lo, v.bound = rate, lo, clamp(r.Bound, minPrice, maxPrice)
+	f.rate, f.lo, f.gradientBound = rate, lo, clamp(r.Bound, minPrice, maxPrice)
 }
 
-// rank enters a link's overload in the tournament.
-func (c *Centre) rank(l int) {
+// updateOverload brings a link's entry in c.overloads up to date.
+func (c *Centre) updateOverload(l int) {
 	link := &c.links[l]
-	tolerated := max(link.capacity, link.reserved*(1+fullMargin))
+	tolerated := max(link.capacity, link.reserved*(1+fullLinkTolerance))
 	if c.fixed != nil {
 		tolerated += c.fixed.epsilon
 	}
 	c.overloads.set(l, max(link.load-tolerated, 0))
 }
 
-func (c *Centre) recount(l int) {
+func (c *Centre) recomputeLoad(l int) {
 	link := &c.links[l]
 	link.load, link.reserved = 0, 0
-	for _, card := range link.flows.cards {
-		v := &c.vertices[card.flow]
-		link.load += card.share * v.rate
-		link.reserved += card.share * v.lo
+	for _, item := range link.flows.items {
+		f := &c.flows[item.flow]
+		link.load += item.share * f.rate
+		link.reserved += item.share * f.lo
 	}
-	c.rank(l)
+	c.updateOverload(l)
 }
 
-func (c *Centre) recountAll() {
+func (c *Centre) recomputeLoads() {
 	for l := range c.links {
-		c.recount(l)
+		c.recomputeLoad(l)
 	}
 }
 
-// deal fills the decks with the active flows.
-func (c *Centre) deal() {
-	c.regroup = false
-	c.everyone = deck{cards: c.everyone.cards[:0]}
+// rebuildSamplers fills the samplers with the active flows.
+func (c *Centre) rebuildSamplers() {
+	c.samplersStale = false
+	c.activeFlows = sampler{items: c.activeFlows.items[:0]}
 	for l := range c.links {
-		c.links[l].flows = deck{cards: c.links[l].flows.cards[:0]}
+		c.links[l].flows = sampler{items: c.links[l].flows.items[:0]}
 	}
-	for i := range c.vertices {
-		if c.vertices[i].absent {
+	for i := range c.flows {
+		if c.flows[i].inactive {
 			continue
 		}
-		c.everyone.cards = append(c.everyone.cards, card{flow: i})
+		c.activeFlows.items = append(c.activeFlows.items, flowShare{flow: i})
 		links, shares := c.set.path(i)
 		for k, l := range links {
 			flows := &c.links[l].flows
-			flows.cards = append(flows.cards, card{i, shares.at(k)})
+			flows.items = append(flows.items, flowShare{i, shares.at(k)})
 		}
 	}
-	c.recountAll()
+	c.recomputeLoads()
 }
 
-func (c *Centre) endSweep() {
-	if c.sweeps++; c.sweeps%recountSweeps == 0 {
-		c.recountAll()
+func (c *Centre) endEpoch() {
+	c.epochs++
+	if c.epochs%recomputeEpochs == 0 {
+		c.recomputeLoads()
 	}
-	c.review()
-	c.beginSweep()
+	c.checkSettled()
+	c.beginEpoch()
 }
 
-// SetCapacity changes a link's capacity. The steps follow at their present pace,
+// SetCapacity changes a link's capacity. The steps follow at their present size,
 // and the averages slowly, so call Restart after a change that matters.
 func (c *Centre) SetCapacity(link int, capacity float64) {
-	c.links[link].capacity = clamp(capacity, least, most)
-	c.rank(link)
+	c.links[link].capacity = clamp(capacity, minValue, maxValue)
+	c.updateOverload(link)
 }
 
 // SetActive takes a flow out of the problem, or puts it back at the rate that it
 // had. An inactive flow gets no orders, loads no link and has a rate of 0. A
 // change implies Restart.
 func (c *Centre) SetActive(flow int, active bool) {
-	if v := &c.vertices[flow]; v.absent == active {
-		if !c.regroup {
+	if f := &c.flows[flow]; f.inactive == active {
+		if !c.samplersStale {
 			c.Restart()
 		}
-		v.absent, c.regroup = !active, true
+		f.inactive = !active
+		c.samplersStale = true
 	}
 }
 
@@ -295,10 +307,12 @@ func (c *Centre) SetActive(flow int, active bool) {
 // point, and withdraws any order that awaits its reply. Call it when the problem
 // has changed, such as when a flow has new bounds.
 func (c *Centre) Restart() {
-	c.pending, c.sweeps, c.everyone.drawn = false, 0, 0
+	c.pending = false
+	c.epochs = 0
+	c.activeFlows.drawn = 0
 	for l := range c.links {
 		c.links[l].flows.drawn = 0
 	}
-	c.forget()
-	c.beginSweep()
+	c.resetAverages()
+	c.beginEpoch()
 }

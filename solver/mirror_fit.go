@@ -46,7 +46,7 @@ func (mirrorLinks) sealed() {}
 func (s mirrorLinks) Step(demand []Demand, capacities []float64, out []Quote) float64 {
 	var residual float64
 	for l, last := range s {
-		b := clamp(capacities[l], least, most)
+		b := clamp(capacities[l], minValue, maxValue)
 		s[l] = clamp(demand[l].Load, 0, math.MaxFloat64)
 		residual = max(residual, math.Abs(s[l]-last)/b)
 		out[l] = Quote{Scale: fitScale(&demand[l], b)}

@@ -5,8 +5,8 @@ import (
 	"math"
 )
 
-// Step is a rule for the steps of [Mirror]. Under each, the centre has a pace θ,
-// a scale dᵢ for each flow and a unit of price πⱼ for each link. A utility step
+// Step is a rule for the steps of [Mirror]. Under each, the centre has a step size
+// θ, a scale dᵢ for each flow and a unit of price πⱼ for each link. A utility step
 // adds θdᵢu′ᵢ to flow i, and a constraint step on link j takes off θdᵢπⱼCⱼᵢ.
 type Step uint8
 
@@ -17,7 +17,7 @@ const (
 	//
 	//	dᵢ = xᵢ/Mᵢ,  πⱼ = min Mᵢ/Cⱼᵢ over the link's flows that are above their min,
 	//
-	// so no step moves a rate by more than the fraction θ. After k sweeps of n
+	// so no step moves a rate by more than the fraction θ. After k epochs of n
 	// utility steps, θ = 0.4 (1 + k/20)^(−2/3), and a point weighs (k+1)² in the
 	// averages. Any overload calls for a constraint step. Flows are drawn
 	// without replacement, which removes most of the sampling noise.
@@ -45,95 +45,104 @@ const (
 )
 
 const (
-	// The pace is firstPace (1 + sweeps/paceSweeps)^(−paceDecay).
-	firstPace, paceSweeps, paceDecay = 0.4, 20, 2.0 / 3
+	// The step size is firstStepSize (1 + epochs/decayEpochs)^(−decayExponent).
+	// Long steps at first reach the optimum's neighbourhood, and shorter ones then
+	// reduce the noise. With an exponent under 1 their sum has no bound, so they
+	// can still cover any distance.
+	firstStepSize, decayEpochs, decayExponent = 0.4, 20, 2.0 / 3
 
 	// A flow's steps are in proportion to its rate, but at least to this part
 	// of its starting rate. A linear or quadratic flow must be able to reach 0
 	// and to leave it; another is there only by accident.
-	leastQuadraticSize, leastFairSize = 0.2, 1e-9
+	minQuadraticScale, minAlphaFairScale = 0.2, 1e-9
 
 	// defaultEpsilon is the default ε, as a part of the narrowest link in use.
-	// If none is, it is a part of 100 Mbit/s.
-	defaultEpsilon = 0.01
+	// If none is, it is a part of nominalCapacity, since any ε above 0 will do.
+	defaultEpsilon, nominalCapacity = 0.01, 100
 )
 
 var errSteep = errors.New("its utility is infinitely steep at 0, which fixed steps cannot follow; give it a min, or use adaptive steps")
 
 // fixedSteps holds the constants of [FixedStep] and [ProvenStep].
 type fixedSteps struct {
-	// gradient is M_U², and row is max ‖Cⱼ‖², each times n² for ProvenStep.
-	epsilon, gradient, row float64
+	// gradientSquared is M_U², and rowNormSquared is max ‖Cⱼ‖², each times n² for
+	// ProvenStep.
+	epsilon, gradientSquared, rowNormSquared float64
 }
 
 func newFixedSteps(set *flowSet, capacities []float64, opts Options) (*fixedSteps, error) {
 	rows := make([]float64, len(capacities))
-	s, narrowest := &fixedSteps{epsilon: opts.Epsilon}, math.Inf(1)
+	s := &fixedSteps{epsilon: opts.Epsilon}
+	narrowest := math.Inf(1)
 	for i := range set.flows {
 		f := &set.flows[i]
 		if f.lo == 0 && f.utility.family != quadratic {
 			return nil, &FlowError{i, errSteep}
 		}
 		steepest := f.utility.marginal(f.weight, f.lo)
-		s.gradient = clamp(steepest*steepest, max(s.gradient, minPrice), maxPrice)
+		s.gradientSquared = clamp(steepest*steepest, max(s.gradientSquared, minPrice), maxPrice)
 		links, shares := set.path(i)
 		for k, l := range links {
 			rows[l] += shares.at(k) * shares.at(k)
-			s.row, narrowest = max(s.row, rows[l]), min(narrowest, capacities[l])
+			s.rowNormSquared = max(s.rowNormSquared, rows[l])
+			narrowest = min(narrowest, capacities[l])
 		}
 	}
 	if s.epsilon == 0 {
-		if s.row == 0 {
-			narrowest = 100
+		if s.rowNormSquared == 0 {
+			narrowest = nominalCapacity
 		}
 		s.epsilon = defaultEpsilon * narrowest
 	}
-	if n := float64(len(set.flows)); opts.Step == ProvenStep {
-		s.gradient, s.row = n*n*s.gradient, n*n*s.row
+	if opts.Step == ProvenStep {
+		n := float64(len(set.flows))
+		s.gradientSquared, s.rowNormSquared = n*n*s.gradientSquared, n*n*s.rowNormSquared
 	}
 	return s, nil
 }
 
-// beginSweep sets the pace and the weight for the next n utility steps.
-func (c *Centre) beginSweep() {
-	c.pace, c.weight = 1, 1
+// beginEpoch sets the step size and the weight for the next n utility steps.
+func (c *Centre) beginEpoch() {
+	c.stepSize, c.pointWeight = 1, 1
 	if c.fixed == nil {
-		k := float64(c.sweeps)
-		c.pace, c.weight = firstPace*math.Pow(1+k/paceSweeps, -paceDecay), (k+1)*(k+1)
+		k := float64(c.epochs)
+		c.stepSize = firstStepSize * math.Pow(1+k/decayEpochs, -decayExponent)
+		c.pointWeight = (k + 1) * (k + 1)
 	}
 }
 
 // gain is Order.Gain for a utility step.
-func (c *Centre) gain(v *vertex) float64 {
+func (c *Centre) gain(f *centreFlow) float64 {
 	if s := c.fixed; s != nil {
-		return s.epsilon * float64(len(c.everyone.cards)) / s.gradient
+		return s.epsilon * float64(len(c.activeFlows.items)) / s.gradientSquared
 	}
-	return c.pace * v.size() / v.bound
+	return c.stepSize * f.stepScale() / f.gradientBound
 }
 
 // cut is Order.Cut for a constraint step.
-func (c *Centre) cut(v *vertex, link *connection, share float64) float64 {
+func (c *Centre) cut(f *centreFlow, link *centreLink, share float64) float64 {
 	if s := c.fixed; s != nil {
-		return s.epsilon * float64(len(link.flows.cards)) / s.row * share
+		return s.epsilon * float64(len(link.flows.items)) / s.rowNormSquared * share
 	}
 	// Dividing the rate by 1 + r, where a gain multiplies it, keeps it positive.
-	r := min(c.pace*link.unit/v.bound*share, most)
-	return v.size() * r / (1 + r)
+	r := min(c.stepSize*link.unitPrice/f.gradientBound*share, maxValue)
+	return f.stepScale() * r / (1 + r)
 }
 
-// unit is πⱼ. It is held for a pass over the link's flows, so that all of them
+// unitPrice is πⱼ. It is held for a pass over the link's flows, so that all of them
 // pay the same price.
-func (c *Centre) unit(link *connection) float64 {
+func (c *Centre) unitPrice(link *centreLink) float64 {
 	if s := c.fixed; s != nil {
-		return float64(len(link.flows.cards)) / float64(len(c.everyone.cards)) * s.gradient / s.row
+		return float64(len(link.flows.items)) / float64(len(c.activeFlows.items)) * s.gradientSquared / s.rowNormSquared
 	}
 	unit := maxPrice
-	for _, card := range link.flows.cards {
-		if v := &c.vertices[card.flow]; v.rate > v.lo {
-			unit = min(unit, v.bound/card.share)
+	for _, item := range link.flows.items {
+		if f := &c.flows[item.flow]; f.rate > f.lo {
+			unit = min(unit, f.gradientBound/item.share)
 		}
 	}
 	return unit
 }
 
-func (v *vertex) size() float64 { return max(v.rate, v.leastSize) }
+// stepScale is the rate to which a flow's adaptive steps are in proportion.
+func (f *centreFlow) stepScale() float64 { return max(f.rate, f.minStepScale) }

@@ -26,9 +26,9 @@ func takeSteps(c *Centre, p Problem, steps int) {
 }
 
 func currentRates(c *Centre) []float64 {
-	rates := make([]float64, len(c.vertices))
-	for i, v := range c.vertices {
-		if !v.absent {
+	rates := make([]float64, len(c.flows))
+	for i, v := range c.flows {
+		if !v.inactive {
 			rates[i] = v.rate
 		}
 	}
@@ -36,7 +36,7 @@ func currentRates(c *Centre) []float64 {
 }
 
 func averagesOf(c *Centre) (rates, prices []float64) {
-	for i := range c.vertices {
+	for i := range c.flows {
 		rates = append(rates, c.Rate(i))
 	}
 	for l := range c.links {
@@ -93,12 +93,14 @@ func TestFixedStepsAreAlgorithm2(t *testing.T) {
 			want = max(0, x[i]-epsilon*crossing[j]/slices.Max(crossing))
 			blamed[j]++
 		}
-		if c.Apply(order.Reply(f)); math.Abs(c.vertices[i].rate-want) > 1e-9 {
-			t.Fatalf("step %d: rate %g, want %g", step, c.vertices[i].rate, want)
+		c.Apply(order.Reply(f))
+		if math.Abs(c.flows[i].rate-want) > 1e-9 {
+			t.Fatalf("step %d: rate %g, want %g", step, c.flows[i].rate, want)
 		}
 	}
 	for i := range sums {
-		if sums[i] /= productive; math.Abs(draws[i]*n/productive-1) > 0.2 {
+		sums[i] /= productive
+		if math.Abs(draws[i]*n/productive-1) > 0.2 {
 			t.Errorf("flow %d had %g of %g utility steps", i, draws[i], productive)
 		}
 	}
@@ -126,7 +128,8 @@ func theoremGap(t *testing.T, p Problem, step Step, epsilon float64) (mean float
 		takeSteps(c, p, int(math.Ceil(72*max(2*2, row)*math.Pow(n*norm(way)/epsilon, 2))))
 		rates, prices := averagesOf(c)
 		for l, load := range loadsOf(p, rates) {
-			if mean += prices[l] * p.Capacities[l] / seeds; load > p.Capacities[l]+epsilon {
+			mean += prices[l] * p.Capacities[l] / seeds
+			if load > p.Capacities[l]+epsilon {
 				t.Errorf("seed %d: link %d carries %g of %g", seed, l, load, p.Capacities[l])
 			}
 		}
@@ -148,7 +151,8 @@ func TestTheorem51(t *testing.T) {
 		{Path: []int{1}, Utility: Quadratic(1, 1)},
 	}}
 	gap := theoremGap(t, p, ProvenStep, epsilon)
-	if t.Logf("gap %g for ε = %g", gap, epsilon); gap > epsilon {
+	t.Logf("gap %g for ε = %g", gap, epsilon)
+	if gap > epsilon {
 		t.Error("the theorem's bound is exceeded")
 	}
 }
@@ -161,7 +165,8 @@ func TestTheorem51NeedsShorterStepsThanPrinted(t *testing.T) {
 		p.Flows = append(p.Flows, Flow{Path: []int{0}, Utility: Quadratic(2-0.02*float64(i), 4)})
 	}
 	proven, printed := theoremGap(t, p, ProvenStep, epsilon), theoremGap(t, p, FixedStep, epsilon)
-	if t.Logf("gaps %g and, as printed, %g for ε = %g", proven, printed, epsilon); proven > epsilon || printed <= epsilon {
+	t.Logf("gaps %g and, as printed, %g for ε = %g", proven, printed, epsilon)
+	if proven > epsilon || printed <= epsilon {
 		t.Error("want only the first within ε")
 	}
 }
@@ -186,14 +191,15 @@ func TestCentreAgreesWithRecomputation(t *testing.T) {
 		c := centreOf(t, p, Options{Seed: seed})
 		sums, total := make([]float64, len(p.Flows)), 0.0
 		for step := range 2000 {
-			switch i, l := r.IntN(len(p.Flows)), r.IntN(len(p.Capacities)); r.IntN(300) {
+			i, l := r.IntN(len(p.Flows)), r.IntN(len(p.Capacities))
+			switch r.IntN(300) {
 			case 0:
 				p.Capacities[l] *= 0.5 + r.Float64()
 				c.SetCapacity(l, p.Capacities[l])
 			case 1:
 				p.Flows[i].Max = 30 * r.Float64()
 			case 2:
-				c.SetActive(i, c.vertices[i].absent)
+				c.SetActive(i, c.flows[i].inactive)
 				clear(sums)
 				total = 0
 			}
@@ -202,7 +208,7 @@ func TestCentreAgreesWithRecomputation(t *testing.T) {
 				continue
 			}
 			x, minimums := currentRates(c), make([]float64, len(p.Flows))
-			for i, v := range c.vertices {
+			for i, v := range c.flows {
 				minimums[i] = min(v.lo, x[i])
 			}
 			excess, reserved := loadsOf(p, x), loadsOf(p, minimums)
@@ -210,19 +216,19 @@ func TestCentreAgreesWithRecomputation(t *testing.T) {
 				if math.Abs(c.links[l].load-excess[l]) > 1e-9 {
 					t.Fatalf("seed %d, step %d: link %d has load %g, want %g", seed, step, l, c.links[l].load, excess[l])
 				}
-				excess[l] = max(0, excess[l]-max(b, reserved[l]*(1+fullMargin)))
+				excess[l] = max(0, excess[l]-max(b, reserved[l]*(1+fullLinkTolerance)))
 			}
 			var pursued float64
-			if c.cause != noLink {
-				pursued = excess[c.cause]
+			if c.violatedLink != noLink {
+				pursued = excess[c.violatedLink]
 			} else {
-				total += c.weight
+				total += c.pointWeight
 				for i := range sums {
-					sums[i] += c.weight * x[i]
+					sums[i] += c.pointWeight * x[i]
 				}
 			}
-			if pursued < slices.Max(excess)-1e-9 || c.vertices[order.Flow].absent {
-				t.Fatalf("seed %d, step %d: %+v for link %d, with overloads %v", seed, step, order, c.cause, excess)
+			if pursued < slices.Max(excess)-1e-9 || c.flows[order.Flow].inactive {
+				t.Fatalf("seed %d, step %d: %+v for link %d, with overloads %v", seed, step, order, c.violatedLink, excess)
 			}
 			c.Apply(order.Reply(p.Flows[order.Flow]))
 			for i, sum := range sums {
@@ -245,7 +251,8 @@ func TestLostAndRepeatedMessagesChangeNothing(t *testing.T) {
 			t.Fatal("a late reply was applied")
 		}
 		order, _ := rough.Next()
-		if last = order.Reply(p.Flows[order.Flow]); order != lost || !rough.Apply(last) || rough.Apply(last) {
+		last = order.Reply(p.Flows[order.Flow])
+		if order != lost || !rough.Apply(last) || rough.Apply(last) {
 			t.Fatalf("%+v, repeated as %+v, was not applied exactly once", lost, order)
 		}
 	}
@@ -253,7 +260,8 @@ func TestLostAndRepeatedMessagesChangeNothing(t *testing.T) {
 		t.Error("the runs differ")
 	}
 	order, _ := rough.Next()
-	if rough.Restart(); rough.Apply(order.Reply(p.Flows[order.Flow])) {
+	rough.Restart()
+	if rough.Apply(order.Reply(p.Flows[order.Flow])) {
 		t.Error("a reply to a withdrawn order was applied")
 	}
 }
@@ -265,7 +273,8 @@ func stepsToStayWithin(t *testing.T, c *Centre, p Problem, want []float64) (sett
 	fit := newMirrorCluster(t, p, 2, c.Rate)
 	for step := stride; step <= steps; step += stride {
 		takeSteps(c, p, stride)
-		if fit.round(); !(worstError(fit.rates, want) <= 0.1) {
+		fit.round()
+		if !(worstError(fit.rates, want) <= 0.1) {
 			settled = step
 		}
 	}
@@ -286,7 +295,8 @@ func TestMirrorOnTheLine(t *testing.T) {
 		c.Restart()
 		warm = max(warm, stepsToStayWithin(t, c, ref.problem, ref.rates))
 	}
-	if t.Logf("within 10%% after at most %d steps, and %d after a restart", cold, warm); cold > 1000 || warm > 3000 {
+	t.Logf("within 10%% after at most %d steps, and %d after a restart", cold, warm)
+	if cold > 1000 || warm > 3000 {
 		t.Error("too slow")
 	}
 }
@@ -312,7 +322,7 @@ func TestCentreSettlesAfterEachChange(t *testing.T) {
 		}
 		rates, prices := averagesOf(c)
 		live := p
-		if c.vertices[0].absent {
+		if c.flows[0].inactive {
 			if rates[0] != 0 {
 				t.Errorf("an inactive flow has rate %g", rates[0])
 			}
@@ -323,7 +333,8 @@ func TestCentreSettlesAfterEachChange(t *testing.T) {
 			prices[l] -= want.Prices[l]
 		}
 		e, priceError := worstError(rates, want.Rates), norm(prices)/norm(want.Prices)
-		if t.Logf("change %d: %d steps, rates off by %.2g and prices by %.2g", n, steps, e, priceError); !c.Settled() || e > 0.05 || priceError > 0.05 {
+		t.Logf("change %d: %d steps, rates off by %.2g and prices by %.2g", n, steps, e, priceError)
+		if !c.Settled() || e > 0.05 || priceError > 0.05 {
 			t.Error("too slow or too far")
 		}
 	}
@@ -369,7 +380,7 @@ func TestAnyOrderOrReplyIsSafe(t *testing.T) {
 			c.Apply(Reply{order.Serial, wild(), wild(), wild()})
 			rates, prices := averagesOf(c)
 			numbers := slices.Concat(rates, prices, []float64{order.Rate, order.Gain, order.Cut, reply.Rate, reply.Min, reply.Bound})
-			if slices.ContainsFunc(numbers, func(v float64) bool { return !sane(v) }) {
+			if slices.ContainsFunc(numbers, func(v float64) bool { return !finiteNonNegative(v) }) {
 				t.Fatalf("seed %d: %+v, %+v, rates %v, prices %v", seed, order, reply, rates, prices)
 			}
 		}

@@ -43,8 +43,8 @@ func pathPrice(f Flow, prices []float64) (p float64) {
 // checkFeasible allows a link to be overloaded by the fraction slack.
 func checkFeasible(p Problem, rates []float64, slack float64) error {
 	for i, f := range p.Flows {
-		if x := rates[i]; !(x >= f.Min*(1-1e-12) && x <= limit(f.Max) && sane(x)) {
-			return fmt.Errorf("flow %d has rate %g, outside [%g, %g]", i, x, f.Min, limit(f.Max))
+		if x := rates[i]; !(x >= f.Min*(1-1e-12) && x <= upperBound(f.Max) && finiteNonNegative(x)) {
+			return fmt.Errorf("flow %d has rate %g, outside [%g, %g]", i, x, f.Min, upperBound(f.Max))
 		}
 	}
 	for l, load := range loadsOf(p, rates) {
@@ -64,7 +64,7 @@ func checkOptimal(p Problem, r Result) error {
 	const tolerance = 1e-4
 	loads, reserved := loadsOf(p, r.Rates), make([]float64, len(p.Flows))
 	for l, b := range p.Capacities {
-		if price := r.Prices[l]; !sane(price) || price > 0 && loads[l] < b*(1-tolerance) {
+		if price := r.Prices[l]; !finiteNonNegative(price) || price > 0 && loads[l] < b*(1-tolerance) {
 			return fmt.Errorf("link %d has price %g at a load of %g of %g", l, price, loads[l], b)
 		}
 	}
@@ -81,7 +81,7 @@ func checkOptimal(p Problem, r Result) error {
 		if f.Utility.family == quadratic {
 			slack = tolerance * du(0)
 		}
-		narrowest := limit(f.Max)
+		narrowest := upperBound(f.Max)
 		for k, l := range f.Path {
 			narrowest = min(narrowest, p.Capacities[l]/f.share(k))
 			room = min(room, 1-reserved[l]/p.Capacities[l])
@@ -89,7 +89,7 @@ func checkOptimal(p Problem, r Result) error {
 		if f.Utility.family == quadratic && len(f.Path) > 0 {
 			dx += 1e-8 * narrowest
 		}
-		if starved := x == 0 && room < 1e-12; !starved && x+dx < limit(f.Max) && du(x+dx) > price+slack {
+		if starved := x == 0 && room < 1e-12; !starved && x+dx < upperBound(f.Max) && du(x+dx) > price+slack {
 			return fmt.Errorf("flow %d wants more than %g: u′ = %g at price %g", i, x, du(x), price)
 		}
 		if x-dx > f.Min && du(x-dx) < price-slack {
@@ -109,7 +109,7 @@ func plainGap(p Problem, r Result) (utility, gap float64) {
 	for i, f := range p.Flows {
 		u, du := plainUtility(f)
 		price := pathPrice(f, r.Prices)
-		lo, hi := f.Min, min(limit(f.Max), 1e12)
+		lo, hi := f.Min, min(upperBound(f.Max), 1e12)
 		for k, l := range f.Path {
 			hi = min(hi, 2*p.Capacities[l]/f.share(k))
 		}

@@ -19,12 +19,14 @@ const (
 )
 
 const (
-	defaultTolerance = 1e-9
-	defaultRounds    = 200_000
-	defaultSteps     = 20_000_000
-	// FGM's default rounds visit at most fgmWork flows, links and entries of C,
-	// but are at least leastFGMRounds.
-	fgmWork, leastFGMRounds = 500_000_000, 100
+	// Each method's default gap is about what it reaches in a practical time.
+	defaultTolerance, defaultFGMTolerance, defaultMirrorTolerance = 1e-9, 1e-4, 1e-3
+	// The default limits on iterations only end a run that is not converging.
+	defaultRounds = 200_000
+	defaultSteps  = 20_000_000
+	// FGM's default rounds visit at most maxFGMWork flows, links and entries of C,
+	// but are at least minFGMRounds.
+	maxFGMWork, minFGMRounds = 500_000_000, 100
 )
 
 // DefaultTolerance is the gap at which [Solve] stops unless told otherwise: 1e-9
@@ -32,9 +34,9 @@ const (
 func (m Method) DefaultTolerance() float64 {
 	switch m {
 	case FGM:
-		return 1e-4
+		return defaultFGMTolerance
 	case Mirror:
-		return 1e-3
+		return defaultMirrorTolerance
 	default:
 		return defaultTolerance
 	}
@@ -47,7 +49,7 @@ func (m Method) defaultIterations(p Problem) int {
 		for i := range p.Flows {
 			size += len(p.Flows[i].Path)
 		}
-		return min(max(fgmWork/size, leastFGMRounds), defaultRounds)
+		return min(max(maxFGMWork/size, minFGMRounds), defaultRounds)
 	case Mirror:
 		return defaultSteps
 	default:
@@ -100,7 +102,7 @@ func (o Options) withDefaults(p Problem) (Options, error) {
 	switch {
 	case o.Method != "" && o.Method != Scaled && o.Method != FGM && o.Method != Mirror:
 		return o, fmt.Errorf("unknown method %q", o.Method)
-	case !sane(o.Tolerance):
+	case !finiteNonNegative(o.Tolerance):
 		return o, fmt.Errorf("the tolerance is %g; it must be finite and not negative", o.Tolerance)
 	case o.MaxIterations < 0:
 		return o, fmt.Errorf("the iteration limit is %d; it must not be negative", o.MaxIterations)
@@ -120,12 +122,12 @@ func (o Options) withDefaults(p Problem) (Options, error) {
 		o.MaxIterations = o.Method.defaultIterations(p)
 	}
 	if o.Smoothing == 0 {
-		o.Smoothing = clamp(o.Tolerance/2, least, 1)
+		o.Smoothing = clamp(o.Tolerance/2, minValue, 1)
 	}
 	return o, nil
 }
 
-// watches reports whether the observer wants to see an iteration.
-func (o *Options) watches(iteration int) bool {
+// observes reports whether the observer wants to see an iteration.
+func (o *Options) observes(iteration int) bool {
 	return o.Observe != nil && (o.ObserveAt == nil || o.ObserveAt(iteration))
 }

@@ -31,7 +31,7 @@ type Flow struct {
 // Wants is the rate that the flow would choose if each Mbit/s cost it price:
 // argmax { u(x) − price·x : Min ≤ x ≤ Max }. It may be +Inf.
 func (f Flow) Wants(price float64) float64 {
-	return f.Utility.demand(f.weight(), price, f.Min, limit(f.Max))
+	return f.Utility.demand(f.weight(), price, f.Min, upperBound(f.Max))
 }
 
 func (f *Flow) weight() float64 {
@@ -49,8 +49,8 @@ func (f *Flow) share(k int) float64 {
 	return f.Shares[k]
 }
 
-// limit is the highest rate that a Max allows.
-func limit(maxRate float64) float64 {
+// upperBound is the highest rate that a Max allows.
+func upperBound(maxRate float64) float64 {
 	if maxRate > 0 {
 		return maxRate
 	}
@@ -126,16 +126,16 @@ func (f *Flow) validate() error {
 		return fmt.Errorf("%w, or 0", rangeError("min", f.Min))
 	case f.Max != 0 && !math.IsInf(f.Max, 1) && !inRange(f.Max):
 		return fmt.Errorf("%w, or 0 for no limit", rangeError("max", f.Max))
-	case f.Min > limit(f.Max):
+	case f.Min > upperBound(f.Max):
 		return fmt.Errorf("min %g Mbit/s is above max %g Mbit/s", f.Min, f.Max)
 	case f.Shares != nil && len(f.Shares) != len(f.Path):
 		return fmt.Errorf("it has %d shares for a path of %d links", len(f.Shares), len(f.Path))
-	case len(f.Path) == 0 && math.IsInf(min(limit(f.Max), f.Utility.satiation()), 1):
+	case len(f.Path) == 0 && math.IsInf(min(upperBound(f.Max), f.Utility.satiation()), 1):
 		return errUnbounded
 	}
 	for _, s := range f.Shares {
 		if !inRange(s) || s > 1 {
-			return fmt.Errorf("a share is %g; it must be from %g to 1", s, least)
+			return fmt.Errorf("a share is %g; it must be from %g to 1", s, minValue)
 		}
 	}
 	return nil

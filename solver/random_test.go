@@ -100,7 +100,7 @@ func fillWithMinimums(p *Problem, room []float64, link int) {
 				continue
 			}
 			if needsRate := f.Utility.family != quadratic && f.Utility.alpha() >= 1; f.Min == 0 && needsRate && i%4 != 0 {
-				f.Min = min(limit(f.Max), leastRoom(f, room)/100)
+				f.Min = min(upperBound(f.Max), leastRoom(f, room)/100)
 				take(f, room)
 			}
 			reserved += f.share(k) * f.Min

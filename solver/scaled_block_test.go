@@ -12,30 +12,30 @@ func TestIdleLinksChangeNoPrice(t *testing.T) {
 			problems = append(problems, m.problem(seed, 40, 30))
 		}
 	}
-	var coasted, woken int
+	var skipped, woken int
 	for i, p := range problems {
-		net, c := newNetwork(p, reservation{}), newCluster(t, p, 1, nil)
-		t.Cleanup(net.team.close)
+		net, c := newScaledSolver(p, reservation{}), newCluster(t, p, 1, nil)
+		t.Cleanup(net.pool.close)
 		rates := make([]float64, len(p.Flows))
 		for round := range 60 {
 			before := len(net.blocks[0].active())
 			residual, _ := net.round()
 			if residual != c.round() || !slices.EqualFunc(net.quotes, c.quotes, func(got, want Quote) bool {
-				return got.Price == want.Price && (got.Scale == want.Scale || !net.surveying && got.Scale < 1)
+				return got.Price == want.Price && (got.Scale == want.Scale || !net.fullRound && got.Scale < 1)
 			}) {
-				t.Fatalf("problem %d, round %d: the network differs from the steppers", i, round)
+				t.Fatalf("problem %d, round %d: the solver differs from the steppers", i, round)
 			}
 			net.flows.Rates(net.quotes, rates)
 			if err := checkFeasible(p, rates, 1e-12); err != nil {
 				t.Fatalf("problem %d, round %d: %v", i, round, err)
 			}
-			coasted += oneIf(!net.surveying)
+			skipped += oneIf(!net.fullRound)
 			if round > 0 && len(net.blocks[0].active()) > before {
 				woken++
 			}
 		}
 	}
-	if coasted == 0 || woken == 0 {
-		t.Errorf("%d rounds coasted and %d woke a link; the test needs both", coasted, woken)
+	if skipped == 0 || woken == 0 {
+		t.Errorf("%d rounds skipped the idle links and %d woke a link; the test needs both", skipped, woken)
 	}
 }

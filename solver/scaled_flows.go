@@ -3,9 +3,9 @@ package solver
 import "math"
 
 const (
-	// leastRoot, times the root of the path price, is added to the root of
-	// each link's price, so that a link with no price can acquire one.
-	leastRoot = 0.03
+	// sqrtPriceOffset, times the square root of the path price, is added to that
+	// of each link's price, so that a link with no price can acquire one.
+	sqrtPriceOffset = 0.03
 	// nearBound is the relative distance from its bound within which a flow
 	// reports its slope as if it were free, since the next step may free it.
 	nearBound = 0.05
@@ -26,39 +26,39 @@ const (
 // once. The bound is tight when θₗ follows the size of link l's move, and dear
 // links move further than cheap ones, hence
 //
-//	θₗ ∝ aₗ (√λₗ + leastRoot √p).
+//	θₗ ∝ aₗ (√λₗ + sqrtPriceOffset √p).
 type scaledFlows struct {
 	flowSet
 	// all is C, and active the part of it that prices and slopes pass through.
-	// They are the same unless a network leaves out its idle links.
-	all, active *tiles
-	// roots holds √λ for each active link, from the start of its block.
-	roots []float64
+	// They are the same unless a [scaledSolver] leaves out its idle links.
+	all, active *blockedMatrix
+	// sqrtPrices holds √λ for each active link, from the start of its block.
+	sqrtPrices []float64
 	// These hold what links need of each flow's answer. mins is filled only if
-	// a flow has had a minimum, and drifts is nil if centres is.
+	// a flow has had a minimum, and drifts is nil if proximals is.
 	rates, mins, drifts []float64
-	terms               []term
-	// centres is nil if no flow has a quadratic or linear utility.
-	centres []proximal
+	terms               []slopeTerm
+	// proximals is nil if no flow has a quadratic or linear utility.
+	proximals []proximal
 	// sums is for Answer.
 	sums *flowSums
 }
 
-// flowSums is one core's room for the sums of a band or a block.
+// flowSums is one worker's scratch memory for the sums of a block.
 type flowSums struct {
 	paths                   []pathSum
 	loads, reserved, drifts []float64
 }
 
-// demand starts the demand on a link of the block that was last added up. It
+// initDemand starts the demand on a link of the block that was last summed. It
 // sets each field in place, which is much faster than copying a new Demand.
-func (s *flowSums) demand(link int, out *Demand) {
+func (s *flowSums) initDemand(link int, out *Demand) {
 	out.Load, out.Reserved, out.Drift = s.loads[link], s.reserved[link], s.drifts[link]
 	out.Slope, out.Held, out.Average = 0, 0, 0
 }
 
 // pathSum holds Σ aₗλₗ and Σ aₗ√λₗ over a path.
-type pathSum struct{ price, roots float64 }
+type pathSum struct{ price, sqrtPrices float64 }
 
 // response is how a flow's answer would follow its path price: the flow's terms
 // of [Demand.Slope] and [Demand.Held], before they are shared among its links.
@@ -66,16 +66,17 @@ type response struct {
 	slope, held float64
 }
 
-// term is a response, multiplied by the sum that normalises θ, and leastRoot √p.
-type term struct{ slope, held, base narrow }
+// slopeTerm is a response, multiplied by the sum that normalises θ. Its offset is
+// sqrtPriceOffset √p.
+type slopeTerm struct{ slope, held, offset truncatedFloat }
 
-// narrow is the upper half of a float64: all of its range, and six digits. That
-// is plenty for the size of a step, and links wait on memory for every term.
-type narrow uint32
+// truncatedFloat is the upper half of a float64: all of its range, and six digits.
+// That is plenty for the size of a step, and links wait on memory for every term.
+type truncatedFloat uint32
 
-func toNarrow(v float64) narrow { return narrow(math.Float64bits(v) >> 32) }
+func truncate(v float64) truncatedFloat { return truncatedFloat(math.Float64bits(v) >> 32) }
 
-func (n narrow) wide() float64 { return math.Float64frombits(uint64(n) << 32) }
+func (n truncatedFloat) float() float64 { return math.Float64frombits(uint64(n) << 32) }
 
 // NewScaledFlows returns the flow half of the [Scaled] method for one node. The
 // problem holds the node's flows and the links they cross, at capacities that
@@ -92,17 +93,18 @@ func NewScaledFlows(p Problem) (FlowStepper, error) {
 
 func newScaledFlows(p Problem) *scaledFlows {
 	s := &scaledFlows{
-		flowSet: newFlowSet(p),
-		roots:   make([]float64, len(p.Capacities)),
-		rates:   make([]float64, len(p.Flows)),
-		mins:    make([]float64, len(p.Flows)),
-		terms:   make([]term, len(p.Flows)),
+		flowSet:    newFlowSet(p),
+		sqrtPrices: make([]float64, len(p.Capacities)),
+		rates:      make([]float64, len(p.Flows)),
+		mins:       make([]float64, len(p.Flows)),
+		terms:      make([]slopeTerm, len(p.Flows)),
 	}
-	s.all = newTiles(&s.flowSet, len(p.Capacities))
+	s.all = newBlockedMatrix(&s.flowSet, len(p.Capacities))
 	s.active = s.all
 	for i := range p.Flows {
 		if p.Flows[i].Utility.family == quadratic {
-			s.centres, s.drifts = make([]proximal, len(p.Flows)), make([]float64, len(p.Flows))
+			s.proximals = make([]proximal, len(p.Flows))
+			s.drifts = make([]float64, len(p.Flows))
 			break
 		}
 	}
@@ -110,86 +112,86 @@ func newScaledFlows(p Problem) *scaledFlows {
 }
 
 func (s *scaledFlows) newSums() *flowSums {
-	links := s.all.blocks.longest()
+	links := s.all.linkBlocks.maxLength()
 	return &flowSums{
-		paths: make([]pathSum, s.all.bands.longest()),
+		paths: make([]pathSum, s.all.flowBlocks.maxLength()),
 		loads: make([]float64, links), reserved: make([]float64, links), drifts: make([]float64, links),
 	}
 }
 
 func (s *scaledFlows) Answer(quotes []Quote, out []Demand) {
-	for block := range s.all.blocks.pieces() {
-		from, to := s.all.blocks.span(block)
-		s.hear(block, quotes[from:to])
+	for linkBlock := range s.all.linkBlocks.count() {
+		from, to := s.all.linkBlocks.bounds(linkBlock)
+		s.setPrices(linkBlock, quotes[from:to])
 	}
-	for band := range s.all.bands.pieces() {
-		s.choose(band, s.sums)
+	for flowBlock := range s.all.flowBlocks.count() {
+		s.answerBlock(flowBlock, s.sums)
 	}
-	for block := range s.all.blocks.pieces() {
-		s.addUp(s.all, block, s.sums)
-		from, to := s.all.blocks.span(block)
+	for linkBlock := range s.all.linkBlocks.count() {
+		s.sumLoads(s.all, linkBlock, s.sums)
+		from, to := s.all.linkBlocks.bounds(linkBlock)
 		demand := out[from:to]
 		for l := range demand {
-			s.sums.demand(l, &demand[l])
+			s.sums.initDemand(l, &demand[l])
 		}
-		s.addSlopes(block, demand)
+		s.addSlopes(linkBlock, demand)
 	}
 }
 
-// hear takes in the quotes of a block's active links.
-func (s *scaledFlows) hear(block int, quotes []Quote) {
-	first, _ := s.all.blocks.span(block)
-	roots := s.roots[first:][:len(quotes)]
+// setPrices takes in the quotes of a block's active links.
+func (s *scaledFlows) setPrices(linkBlock int, quotes []Quote) {
+	first, _ := s.all.linkBlocks.bounds(linkBlock)
+	sqrtPrices := s.sqrtPrices[first:][:len(quotes)]
 	for l, q := range quotes {
 		if q.Price > maxPrice {
 			q.Price = maxPrice
 		}
-		roots[l] = math.Sqrt(q.Price)
+		sqrtPrices[l] = math.Sqrt(q.Price)
 	}
 }
 
-// choose finds the answers of a band of the flows.
-func (s *scaledFlows) choose(band int, sums *flowSums) {
-	from, to := s.all.bands.span(band)
+// answerBlock finds the answers of a block of flows.
+func (s *scaledFlows) answerBlock(flowBlock int, sums *flowSums) {
+	from, to := s.all.flowBlocks.bounds(flowBlock)
 	paths := sums.paths[:to-from]
 	clear(paths)
-	for block := range s.all.blocks.pieces() {
-		first, _ := s.all.blocks.span(block)
-		entries, shares := s.active.tile(block, band)
-		addPrices(entries, shares, s.roots[first:], paths)
+	for linkBlock := range s.all.linkBlocks.count() {
+		first, _ := s.all.linkBlocks.bounds(linkBlock)
+		entries, shares := s.active.tile(linkBlock, flowBlock)
+		addPrices(entries, shares, s.sqrtPrices[first:], paths)
 	}
 	for k, path := range paths {
 		i := from + k
-		f, length := &s.flows[i], s.length(i)
+		f, length := &s.flows[i], s.pathLength(i)
 		var r response
 		switch {
 		case f.lo == f.hi || length == 0:
 			f.answer = f.hi
-			if s.centres != nil {
-				s.centres[i] = proximal{}
+			if s.proximals != nil {
+				s.proximals[i] = proximal{}
 			}
 		case f.utility.family == quadratic:
-			f.answer, r = s.centres[i].answer(f, path.price)
+			f.answer, r = s.proximals[i].answer(f, path.price)
 		default:
-			f.answer, r = fairAnswer(f, path.price)
+			f.answer, r = alphaFairAnswer(f, path.price)
 		}
 		// The constant makes θ equal on a path that has no price at all.
-		base := leastRoot*math.Sqrt(path.price) + math.Sqrt(minPrice)
-		sum := path.roots + length*base
+		offset := sqrtPriceOffset*math.Sqrt(path.price) + math.Sqrt(minPrice)
+		sum := path.sqrtPrices + length*offset
 		s.rates[i] = f.answer
 		t := &s.terms[i]
-		t.slope, t.held, t.base = toNarrow(r.slope*sum), toNarrow(r.held*sum), toNarrow(base)
-		if s.reserves {
+		t.slope, t.held, t.offset = truncate(r.slope*sum), truncate(r.held*sum), truncate(offset)
+		if s.hasMinimums {
 			s.mins[i] = f.lo
 		}
-		if s.centres != nil {
-			s.drifts[i] = s.centres[i].drift
+		if s.proximals != nil {
+			s.drifts[i] = s.proximals[i].drift
 		}
 	}
 }
 
-// length is Σ aₗ over a flow's path.
-func (s *scaledFlows) length(flow int) float64 {
+// pathLength is Σ aₗ over a flow's path.
+func (s *scaledFlows) pathLength(flow int) float64 {
 	links, shares := s.path(flow)
 	if shares == nil {
 		return float64(len(links))
@@ -204,57 +206,58 @@ func (s *scaledFlows) length(flow int) float64 {
 // addPrices adds a tile's part of each path's sums.
 //
 //go:noinline
-func addPrices(entries []entry, shares shares, roots []float64, sums []pathSum) {
+func addPrices(entries []entry, shares shares, sqrtPrices []float64, sums []pathSum) {
 	for k, e := range entries {
-		root, sum := roots[e.link()], &sums[e.flow()]
-		part := shares.at(k) * root
-		sum.price += part * root
-		sum.roots += part
+		sqrtPrice, sum := sqrtPrices[e.link()], &sums[e.flow()]
+		part := shares.at(k) * sqrtPrice
+		sum.price += part * sqrtPrice
+		sum.sqrtPrices += part
 	}
 }
 
-// addUp sums the flows' rates, minimums and drifts on the links that a block
-// has in t.
-func (s *scaledFlows) addUp(t *tiles, block int, sums *flowSums) {
-	t.multiply(block, s.rates, sums.loads)
-	if s.reserves {
-		t.multiply(block, s.mins, sums.reserved)
+// sumLoads sums the flows' rates, minimums and drifts on the links that a block
+// has in m.
+func (s *scaledFlows) sumLoads(m *blockedMatrix, linkBlock int, sums *flowSums) {
+	m.multiply(linkBlock, s.rates, sums.loads)
+	if s.hasMinimums {
+		m.multiply(linkBlock, s.mins, sums.reserved)
 	}
-	if s.centres != nil {
-		t.multiply(block, s.drifts, sums.drifts)
+	if s.proximals != nil {
+		m.multiply(linkBlock, s.drifts, sums.drifts)
 	}
 }
 
 // addSlopes adds Slope and Held to the demand on a block's active links.
-func (s *scaledFlows) addSlopes(block int, out []Demand) {
-	firstLink, _ := s.all.blocks.span(block)
-	for band := range s.all.bands.pieces() {
-		firstFlow, _ := s.all.bands.span(band)
-		entries, shares := s.active.tile(block, band)
-		addTerms(entries, shares, s.terms[firstFlow:], s.roots[firstLink:], out)
+func (s *scaledFlows) addSlopes(linkBlock int, out []Demand) {
+	firstLink, _ := s.all.linkBlocks.bounds(linkBlock)
+	for flowBlock := range s.all.flowBlocks.count() {
+		firstFlow, _ := s.all.flowBlocks.bounds(flowBlock)
+		entries, shares := s.active.tile(linkBlock, flowBlock)
+		addTerms(entries, shares, s.terms[firstFlow:], s.sqrtPrices[firstLink:], out)
 	}
 }
 
 //go:noinline
-func addTerms(entries []entry, shares shares, terms []term, roots []float64, out []Demand) {
+func addTerms(entries []entry, shares shares, terms []slopeTerm, sqrtPrices []float64, out []Demand) {
 	for k, e := range entries {
 		t, d := &terms[e.flow()], &out[e.link()]
-		part := shares.at(k) / (roots[e.link()] + t.base.wide())
-		d.Slope += part * t.slope.wide()
-		d.Held += part * t.held.wide()
+		part := shares.at(k) / (sqrtPrices[e.link()] + t.offset.float())
+		d.Slope += part * t.slope.float()
+		d.Held += part * t.held.float()
 	}
 }
 
-// fairAnswer answers for a log or α-fair utility: x = w p^(−1/α), s = x/(αp).
-func fairAnswer(f *flowState, p float64) (float64, response) {
+// alphaFairAnswer answers for a log or α-fair utility: x = w p^(−1/α), s = x/(αp).
+func alphaFairAnswer(f *flowState, p float64) (float64, response) {
 	x := f.utility.demand(f.weight, p, f.lo, f.hi)
-	release := p
+	// At a bound, this is the price at which the flow would leave it.
+	breakpoint := p
 	if x == f.lo || x == f.hi {
-		release = f.utility.marginal(f.weight, x)
+		breakpoint = f.utility.marginal(f.weight, x)
 	}
-	release = clamp(release, minPrice, maxPrice)
-	if distance := math.Abs(p - release); distance > nearBound*release {
+	breakpoint = clamp(breakpoint, minPrice, maxPrice)
+	if distance := math.Abs(p - breakpoint); distance > nearBound*breakpoint {
 		return x, response{held: x / distance}
 	}
-	return x, response{slope: x / (f.utility.alpha() * release)}
+	return x, response{slope: x / (f.utility.alpha() * breakpoint)}
 }

@@ -3,14 +3,17 @@ package solver
 import "math"
 
 const (
-	// atRest is the relative imbalance that is only the rounding of a sum.
-	atRest = 1e-15
-	// leastPull, times the unused capacity, is the least gradient of an
+	// balanceTolerance is the relative imbalance that is only the rounding of a sum.
+	balanceTolerance = 1e-15
+	// minGradient, times the unused capacity, is the least gradient of an
 	// underloaded link: load · ln(load/b) alone vanishes with the load.
-	leastPull = 0.05
+	minGradient = 0.05
 	// smallStep is the relative change, in load and in price, up to which the
 	// load is taken to be linear in the price.
 	smallStep = 0.1
+	// maxRelativeFall bounds the t of an underloaded link, its Newton step over its
+	// price. Beyond it the price is too small to matter to any flow, and becomes 0.
+	maxRelativeFall = 200
 )
 
 // scaledLinks is the link half of [Scaled]: the fast gradient method
@@ -46,9 +49,9 @@ type scaledLinks []scaledLink
 
 type scaledLink struct {
 	price, target float64
-	// run is k, negated while the target is falling.
-	run   float64
-	guard swingGuard
+	// momentumRounds is k, negated while the target is falling.
+	momentumRounds float64
+	trustRegion    trustRegion
 }
 
 // NewScaledLinks returns the link half of the [Scaled] method for one node,
@@ -68,7 +71,7 @@ func (scaledLinks) sealed() {}
 func (s scaledLinks) Step(demand []Demand, capacities []float64, out []Quote) float64 {
 	var residual float64
 	for l := range s {
-		link, d, b := &s[l], &demand[l], clamp(capacities[l], least, most)
+		link, d, b := &s[l], &demand[l], clamp(capacities[l], minValue, maxValue)
 		if link.price > 0 || d.Load > b {
 			if excess := link.step(d, b); excess > residual {
 				residual = excess
@@ -89,58 +92,59 @@ func (s *scaledLink) step(d *Demand, b float64) float64 {
 		// raise the price without end.
 		b = d.Reserved
 	}
-	r := clamp(d.Load/b, 1/most, most)
-	if math.Abs(r-1) < atRest {
+	r := clamp(d.Load/b, 1/maxValue, maxValue)
+	if math.Abs(r-1) < balanceTolerance {
 		*s = scaledLink{price: s.price, target: s.price}
 		return 0
 	}
-	over := r > 1
+	overloaded := r > 1
 	// Most steps are small. The forms for large ones would agree with this,
 	// but cost a logarithm and an exponential.
 	excess := math.Abs(r - 1)
 	y := s.price + (d.Load-b)/(d.Slope+excess*d.Held)
 	if !(excess < smallStep && math.Abs(y-s.price) < smallStep*s.price) {
-		if over {
-			y = s.raise(d, r)
+		if overloaded {
+			y = s.overloadTarget(d, r)
 		} else {
-			y = s.lower(d, b, r)
+			y = s.underloadTarget(d, b, r)
 		}
 	}
 
 	// Momentum restarts when it runs against the gradient. It also restarts
 	// when the target turns round, or a price that alternates between two
 	// values would keep gaining momentum.
-	velocity, k := y-s.target, math.Abs(s.run)+1
-	if velocity*(r-1) <= 0 || velocity*s.run < 0 {
+	velocity := y - s.target
+	k := math.Abs(s.momentumRounds) + 1
+	if velocity*(r-1) <= 0 || velocity*s.momentumRounds < 0 {
 		k = 0
 	}
 	next := clamp(y+k/(k+2)*velocity, y/2, maxPrice)
-	if allowed := s.guard.limit(s.price, next, over); allowed != next {
+	if allowed := s.trustRegion.limit(s.price, next, overloaded); allowed != next {
 		next, y, k = allowed, allowed, 0
 	}
 	if next < minPrice {
 		next, y, k = 0, 0, 0
 	}
-	s.price, s.target, s.run = next, y, math.Copysign(k, r-1)
+	s.price, s.target = next, y
+	s.momentumRounds = math.Copysign(k, r-1)
 	return excess
 }
 
-// raise is the target of an overloaded link.
-func (s *scaledLink) raise(d *Demand, r float64) float64 {
-	stiffness := d.Slope/(r-1) + d.Held/max(1, r-1)
-	if stiffness == 0 {
+// overloadTarget is the target of an overloaded link.
+func (s *scaledLink) overloadTarget(d *Demand, r float64) float64 {
+	effectiveSlope := d.Slope/(r-1) + d.Held/max(1, r-1)
+	if effectiveSlope == 0 {
 		return s.price
 	}
-	return clamp(s.price+d.Load/stiffness, 0, maxPrice)
+	return clamp(s.price+d.Load/effectiveSlope, 0, maxPrice)
 }
 
-// lower is the target of an underloaded link.
-func (s *scaledLink) lower(d *Demand, b, r float64) float64 {
-	pull := max(-r*math.Log(r), leastPull*(1-r))
-	free, held := s.price*d.Slope/(b*pull), s.price*d.Held/b
+// underloadTarget is the target of an underloaded link.
+func (s *scaledLink) underloadTarget(d *Demand, b, r float64) float64 {
+	gradient := max(-r*math.Log(r), minGradient*(1-r))
+	free, held := s.price*d.Slope/(b*gradient), s.price*d.Held/b
 	t := 1 / (free + held)
-	if t > 200 {
-		// The price is too small to matter to any flow.
+	if t > maxRelativeFall {
 		return 0
 	}
 	return s.price * clamp((1-t*t*held)*math.Exp(-t*t*free), 0, 1)

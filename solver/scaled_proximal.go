@@ -3,20 +3,30 @@ package solver
 import "math"
 
 const (
-	// leastSize, times a flow's upper bound, is added to its centre to give
+	// sizeOffset, times a flow's upper bound, is added to its centre to give
 	// its size, so that a flow at zero can start.
-	leastSize = 0.1
+	sizeOffset = 0.1
 
-	// fastPace and slowPace bound β.
-	fastPace, slowPace = 0.3, 1e-4
-	// A swing is the run of rounds in which the answer stays on one side of
-	// the centre, and its length is Σβ. One that ends after more than
-	// longSwing is resonance; one that outlasts steadySwing is a drift.
-	longSwing, steadySwing = 1.0, 3.0
+	// These bound the relaxation factor β, so that the centre always lags the
+	// answers and never stops.
+	maxRelaxation, minRelaxation = 0.3, 1e-4
+	// A half-cycle is a run of rounds in which the answer stays on one side of the
+	// centre, and its length is Σβ. One that ends after more than resonantLength is
+	// resonance; one that outlasts driftLength is a drift.
+	resonantLength, driftLength = 1.0, 3.0
+	// gentleFactor returns β and the slope factor towards their starting values. It is
+	// small, so as not to undo at once what a resonance or a drift has called for.
+	gentleFactor = 1.1
 
-	// A drift is sped up while it is below crawl, relative to the flow's size.
-	crawl    = 0.03
-	maxBoost = 1e6
+	// A drift is sped up while its speed, relative to the flow's size, is under
+	// slowDrift. Under driftNoise times the slope factor, it is only rounding.
+	slowDrift, driftNoise = 0.03, 10 * roundingError
+	// A drift that slows by over β/slowingDivisor a round will end by itself.
+	slowingDivisor = 10
+	// Any other raises the slope factor by β/speedUpDivisor a round, so that the
+	// centre, which moves by β, keeps up. maxSlopeFactor keeps the proximal term from
+	// vanishing, and the rounding that it magnifies small.
+	speedUpDivisor, maxSlopeFactor = 3, 1e6
 )
 
 // proximal is the state of the proximal point method for one flow
@@ -29,40 +39,43 @@ const (
 //
 // and the centre z follows the answers: z ← z + β (x − z). At rest x = z, so
 // the extra term does not move the optimum. ρ is the least that keeps s within
-// boost · size/u′(0). That makes the flow about as responsive as a
+// slopeFactor · size/u′(0). That makes the flow about as responsive as a
 // log flow of its size, and is zero for a quadratic that is curved enough.
 type proximal struct {
 	z float64
-	// pace is β, and zero before the first answer.
-	pace, boost float64
+	// relaxation is β, and zero before the first answer.
+	relaxation float64
+	// slopeFactor is 1 unless a slow drift has weakened the proximal term.
+	slopeFactor float64
 	// offset is x − z in the last round.
 	offset float64
 	// drift is the flow's term of [Demand.Drift].
 	drift float64
-	// swing is the length of this swing, and quiet its part since β last rose.
-	swing, quiet float64
-	// rounds and lastRounds count the rounds of this swing and the one before.
+	// halfCycle is the length of this half-cycle, and sinceRaise its part since β
+	// last doubled.
+	halfCycle, sinceRaise float64
+	// rounds and lastRounds count the rounds of this half-cycle and the one before.
 	rounds, lastRounds int
 }
 
 func (c *proximal) answer(f *flowState, p float64) (float64, response) {
-	if c.pace == 0 {
-		*c = proximal{z: f.answer, pace: fastPace, boost: 1}
+	if c.relaxation == 0 {
+		*c = proximal{z: f.answer, relaxation: maxRelaxation, slopeFactor: 1}
 	}
 	offset := f.answer - c.z
-	c.z += c.pace * offset
-	if f.answer == 0 && c.z < least*f.hi {
+	c.z += c.relaxation * offset
+	if f.answer == 0 && c.z < minValue*f.hi {
 		// Left to decay, the centre would become a denormal, which is slow.
 		c.z = 0
 	}
 	c.z = clamp(c.z, f.lo, f.hi)
-	size := c.z + leastSize*f.hi
-	c.adaptPace(offset)
-	c.adaptBoost(offset, size, f.lo < f.answer && f.answer < f.hi)
+	size := c.z + sizeOffset*f.hi
+	c.adaptRelaxation(offset)
+	c.adaptSlopeFactor(offset, size, f.lo < f.answer && f.answer < f.hi)
 	c.offset = offset
 
 	u := f.utility
-	natural, limited := 1/(f.weight*u.c), c.boost*size/(f.weight*u.a)
+	natural, limited := 1/(f.weight*u.c), c.slopeFactor*size/(f.weight*u.a)
 	slope := min(natural, limited)
 	want := c.z + slope*(u.marginal(f.weight, c.z)-p)
 	x := clamp(want, f.lo, f.hi)
@@ -71,50 +84,51 @@ func (c *proximal) answer(f *flowState, p float64) (float64, response) {
 	if limited < natural {
 		c.drift = math.Abs(x - c.z)
 	}
-	size = max(x, leastSize*f.hi)
+	size = max(x, sizeOffset*f.hi)
 	if beyond := math.Abs(want - x); beyond > nearBound*size {
 		return x, response{held: slope * (size / beyond)}
 	}
 	return x, response{slope: slope}
 }
 
-// adaptPace keeps β below the frequency at which the flow's price swings. The
-// centre lags the price, so a faster one would feed the links' momentum and
-// swing with them for ever.
-func (c *proximal) adaptPace(offset float64) {
+// adaptRelaxation keeps β below the frequency at which the flow's price oscillates.
+// The centre lags the price, so a faster one would feed the links' momentum and
+// oscillate with them for ever.
+func (c *proximal) adaptRelaxation(offset float64) {
 	if offset*c.offset < 0 {
-		if c.swing > longSwing {
-			c.pace /= 2
+		if c.halfCycle > resonantLength {
+			c.relaxation /= 2
 		} else {
-			c.pace *= 1.1
+			c.relaxation *= gentleFactor
 		}
-		c.swing, c.quiet, c.rounds, c.lastRounds = 0, 0, 0, c.rounds
+		c.halfCycle, c.sinceRaise = 0, 0
+		c.rounds, c.lastRounds = 0, c.rounds
 	} else {
-		c.swing += c.pace
-		c.quiet += c.pace
+		c.halfCycle += c.relaxation
+		c.sinceRaise += c.relaxation
 		c.rounds++
-		if c.quiet > steadySwing && c.rounds > 2*c.lastRounds {
-			c.pace *= 2
-			c.quiet = 0
+		if c.sinceRaise > driftLength && c.rounds > 2*c.lastRounds {
+			c.relaxation *= 2
+			c.sinceRaise = 0
 		}
 	}
-	c.pace = clamp(c.pace, slowPace, fastPace)
+	c.relaxation = clamp(c.relaxation, minRelaxation, maxRelaxation)
 }
 
-// adaptBoost weakens the proximal term while the centre crawls one way without
-// slowing. Two linear flows whose weights differ by a part in a million would
+// adaptSlopeFactor weakens the proximal term while the centre drifts slowly and
+// steadily. Two linear flows whose weights differ by a part in a million would
 // otherwise take millions of rounds to hand a link from one to the other.
-func (c *proximal) adaptBoost(offset, size float64, free bool) {
+func (c *proximal) adaptSlopeFactor(offset, size float64, free bool) {
 	speed := math.Abs(offset)
-	crawling := free && speed < crawl*size && speed > 10*rounding*c.boost*size &&
-		speed >= math.Abs(c.offset)*(1-c.pace/10)
+	driftingSlowly := free && speed < slowDrift*size && speed > driftNoise*c.slopeFactor*size &&
+		speed >= math.Abs(c.offset)*(1-c.relaxation/slowingDivisor)
 	switch {
 	case offset*c.offset < 0:
-		c.boost /= 2
-	case !crawling:
-		c.boost /= 1.1
-	case c.swing > steadySwing:
-		c.boost *= 1 + c.pace/3
+		c.slopeFactor /= 2
+	case !driftingSlowly:
+		c.slopeFactor /= gentleFactor
+	case c.halfCycle > driftLength:
+		c.slopeFactor *= 1 + c.relaxation/speedUpDivisor
 	}
-	c.boost = clamp(c.boost, 1, maxBoost)
+	c.slopeFactor = clamp(c.slopeFactor, 1, maxSlopeFactor)
 }

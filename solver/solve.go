@@ -5,9 +5,17 @@ import (
 	"fmt"
 )
 
-// stallRounds is how long the residual must be mere rounding for Solve to
-// conclude that the gap will fall no further.
-const stallRounds = 100
+const (
+	// stallRounds is how long the residual must be mere rounding for Solve to
+	// conclude that the gap will fall no further.
+	stallRounds = 100
+	// At a tight tolerance the residual must be residualMargin times smaller still,
+	// since the gap says little of small flows and cheap links.
+	residualMargin = 10
+	// Whatever is predicted, the gap is computed once the rounds have grown by
+	// 1/recheckDivisor and recheckRounds more. That bounds what a bad prediction wastes.
+	recheckDivisor, recheckRounds = 4, 32
+)
 
 // Status says why [Solve] stopped.
 type Status uint8
@@ -96,20 +104,21 @@ func Solve(ctx context.Context, p Problem, opts Options) (Result, error) {
 }
 
 func solveScaled(ctx context.Context, p Problem, reserved reservation, opts Options) (r Result, err error) {
-	net := newNetwork(p, reserved)
-	defer net.team.close()
-	certifier := newCertifier(&net.flows.flowSet, p.Capacities, net.quotes, reserved, net.team)
+	scaled := newScaledSolver(p, reserved)
+	defer scaled.pool.close()
+	certifier := newCertifier(&scaled.flows.flowSet, p.Capacities, scaled.quotes, reserved, scaled.pool)
 
 	var lastMoved int
-	schedule := certifySchedule{tolerance: opts.Tolerance, gapPerUnrest: 1}
+	schedule := certifySchedule{tolerance: opts.Tolerance, gapPerImbalance: 1}
 	for r.Status == Running {
-		residual, unrest := net.round()
+		residual, meanImbalance := scaled.round()
 		r.Iterations++
 		r.OracleCalls += int64(len(p.Flows))
-		if residual > rounding {
+		if residual > roundingError {
 			lastMoved = r.Iterations
 		}
-		switch err = ctx.Err(); {
+		err = ctx.Err()
+		switch {
 		case err != nil:
 			r.Status = Interrupted
 		case r.Iterations == opts.MaxIterations:
@@ -117,28 +126,28 @@ func solveScaled(ctx context.Context, p Problem, reserved reservation, opts Opti
 		case r.Iterations == lastMoved+stallRounds:
 			r.Status = PrecisionLimit
 		}
-		rested := opts.Tolerance > defaultTolerance || residual <= max(opts.Tolerance/10, rounding)
-		due := rested && (r.Status != Running || schedule.due(r.Iterations, unrest))
-		watched := opts.watches(r.Iterations)
-		if !due && r.Status == Running && !watched {
+		residualMet := opts.Tolerance > defaultTolerance || residual <= max(opts.Tolerance/residualMargin, roundingError)
+		due := residualMet && (r.Status != Running || schedule.due(r.Iterations, meanImbalance))
+		observed := opts.observes(r.Iterations)
+		if !due && r.Status == Running && !observed {
 			continue
 		}
 		certifier.certify(&r)
 		if due {
-			schedule.record(r.Iterations, unrest, r.Gap)
+			schedule.record(r.Iterations, meanImbalance, r.Gap)
 			if r.Gap <= opts.Tolerance {
 				r.Status, err = Converged, nil
 			}
 		}
-		opts.publish(&r, certifier, watched)
+		opts.finishResult(&r, certifier, observed)
 	}
 	return r, err
 }
 
-// publish completes a certified result that is watched or final, and shows it
+// finishResult completes a certified result that is observed or final, and shows it
 // to the observer.
-func (o *Options) publish(r *Result, c *certifier, watched bool) {
-	if !watched && r.Status == Running {
+func (o *Options) finishResult(r *Result, c *certifier, observed bool) {
+	if !observed && r.Status == Running {
 		return
 	}
 	c.describeRaw(r)
@@ -148,18 +157,18 @@ func (o *Options) publish(r *Result, c *certifier, watched bool) {
 }
 
 // certifySchedule picks the rounds in which to compute the gap, which costs
-// more than a round does. It predicts the gap from the links' unrest, which
-// costs almost nothing, and the last ratio between the two.
+// more than a round does. It predicts the gap from the links' mean imbalance,
+// which costs almost nothing, and the last ratio between the two.
 type certifySchedule struct {
-	tolerance, gapPerUnrest float64
-	last                    int
+	tolerance, gapPerImbalance float64
+	last                       int
 }
 
-func (s *certifySchedule) due(round int, unrest float64) bool {
-	// The second test bounds the rounds that a bad prediction can waste.
-	return unrest*s.gapPerUnrest <= s.tolerance || round > s.last+s.last/4+32
+func (s *certifySchedule) due(round int, meanImbalance float64) bool {
+	return meanImbalance*s.gapPerImbalance <= s.tolerance || round > s.last+s.last/recheckDivisor+recheckRounds
 }
 
-func (s *certifySchedule) record(round int, unrest, gap float64) {
-	s.last, s.gapPerUnrest = round, clamp(gap/unrest, 0, most)
+func (s *certifySchedule) record(round int, meanImbalance, gap float64) {
+	s.last = round
+	s.gapPerImbalance = clamp(gap/meanImbalance, 0, maxValue)
 }

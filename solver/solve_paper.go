@@ -2,20 +2,20 @@ package solver
 
 import "context"
 
-// certifyGrowth is the inverse of the fraction by which the iterations of a run
-// grow between two computations of the gap.
-const certifyGrowth = 32
+// The iterations grow by 1/certifyDivisor between two computations of the gap, so
+// those are few, and a run goes on for at most 3% longer than it had to.
+const certifyDivisor = 32
 
-// run is one of the paper's methods, set up in memory.
-type run struct {
+// paperSolver is one of the paper's methods, set up in memory.
+type paperSolver struct {
 	// iterate takes one iteration, of so many oracle calls.
 	iterate func()
 	calls   int
 	// prepare, if not nil, brings the certifier's answers and quotes up to date.
 	prepare   func()
 	certifier *certifier
-	// leastStride is the number of iterations that cost as much as a round.
-	leastStride int
+	// iterationsPerRound is the number of iterations that cost as much as a round.
+	iterationsPerRound int
 }
 
 func solveFGM(ctx context.Context, p Problem, reserved reservation, opts Options) (Result, error) {
@@ -25,20 +25,20 @@ func solveFGM(ctx context.Context, p Problem, reserved reservation, opts Options
 	if err != nil {
 		return Result{}, err
 	}
-	reserved.shutOut(p, &flows.flowSet)
+	reserved.zeroStarvedFlows(p, &flows.flowSet)
 	for i := range flows.flows {
 		if flows.flows[i].hi == 0 {
 			flows.terms[i].hi = 0
 		}
 	}
 	quotes, demand := make([]Quote, m), make([]Demand, m)
-	return run{
+	return paperSolver{
 		iterate: func() {
 			flows.Answer(quotes, demand)
 			links.Step(demand, p.Capacities, quotes)
 		},
-		calls: len(p.Flows), leastStride: 1,
-		certifier: newCertifier(&flows.flowSet, p.Capacities, quotes, reserved, newTeam(1)),
+		calls: len(p.Flows), iterationsPerRound: 1,
+		certifier: newCertifier(&flows.flowSet, p.Capacities, quotes, reserved, newWorkerPool(1)),
 	}.solve(ctx, opts)
 }
 
@@ -49,12 +49,12 @@ func solveMirror(ctx context.Context, p Problem, reserved reservation, opts Opti
 	}
 	m := len(p.Capacities)
 	flows, links := &mirrorFlows{newFlowSet(p), centre.Rate}, NewMirrorLinks(m)
-	reserved.shutOut(p, &flows.flowSet)
+	reserved.zeroStarvedFlows(p, &flows.flowSet)
 	for i := range p.Flows {
 		centre.SetActive(i, !reserved.starves(&p.Flows[i]))
 	}
 	quotes, demand := make([]Quote, m), make([]Demand, m)
-	return run{
+	return paperSolver{
 		iterate: func() {
 			if order, ok := centre.Next(); ok {
 				centre.Apply(order.reply(&p.Flows[order.Flow]))
@@ -67,24 +67,27 @@ func solveMirror(ctx context.Context, p Problem, reserved reservation, opts Opti
 				quotes[l].Price = centre.Price(l)
 			}
 		},
-		calls: min(1, len(p.Flows)), leastStride: max(1, len(p.Flows)),
-		certifier: newCertifier(&flows.flowSet, p.Capacities, quotes, reserved, newTeam(1)),
+		calls: min(1, len(p.Flows)), iterationsPerRound: max(1, len(p.Flows)),
+		certifier: newCertifier(&flows.flowSet, p.Capacities, quotes, reserved, newWorkerPool(1)),
 	}.solve(ctx, opts)
 }
 
-func (m run) solve(ctx context.Context, opts Options) (r Result, err error) {
-	for next := m.leastStride; r.Status == Running; {
+func (m paperSolver) solve(ctx context.Context, opts Options) (r Result, err error) {
+	nextCertify := m.iterationsPerRound
+	for r.Status == Running {
 		m.iterate()
 		r.Iterations++
 		r.OracleCalls += int64(m.calls)
-		switch err = ctx.Err(); {
+		err = ctx.Err()
+		switch {
 		case err != nil:
 			r.Status = Interrupted
 		case r.Iterations == opts.MaxIterations:
 			r.Status = IterationLimit
 		}
-		due, watched := r.Iterations == next || r.Status != Running, opts.watches(r.Iterations)
-		if !due && !watched {
+		due := r.Iterations == nextCertify || r.Status != Running
+		observed := opts.observes(r.Iterations)
+		if !due && !observed {
 			continue
 		}
 		if m.prepare != nil {
@@ -92,12 +95,12 @@ func (m run) solve(ctx context.Context, opts Options) (r Result, err error) {
 		}
 		m.certifier.certify(&r)
 		if due {
-			next += max(m.leastStride, next/certifyGrowth)
+			nextCertify += max(m.iterationsPerRound, nextCertify/certifyDivisor)
 			if r.Gap <= opts.Tolerance {
 				r.Status, err = Converged, nil
 			}
 		}
-		opts.publish(&r, m.certifier, watched)
+		opts.finishResult(&r, m.certifier, observed)
 	}
 	return r, err
 }

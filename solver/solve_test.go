@@ -242,9 +242,9 @@ func TestSolveIsTheSteppersOnAnyNumberOfCores(t *testing.T) {
 
 func TestRoundsDoNotAllocate(t *testing.T) {
 	p := recipe(6000)
-	net := newNetwork(p, reservation{})
-	defer net.team.close()
-	certifier := newCertifier(&net.flows.flowSet, net.capacities, net.quotes, reservation{}, net.team)
+	net := newScaledSolver(p, reservation{})
+	defer net.pool.close()
+	certifier := newCertifier(&net.flows.flowSet, net.capacities, net.quotes, reservation{}, net.pool)
 	c := newCluster(t, p, 1, nil)
 	var r Result
 	if n := testing.AllocsPerRun(3, func() {

@@ -206,7 +206,7 @@ func TestAnswerAgainAfterSetBounds(t *testing.T) {
 }
 
 func allSane(values ...float64) bool {
-	return !slices.ContainsFunc(values, func(v float64) bool { return !sane(v) })
+	return !slices.ContainsFunc(values, func(v float64) bool { return !finiteNonNegative(v) })
 }
 
 // wildNumber is any number that a valid message may hold.
@@ -218,7 +218,7 @@ func wildNumber(r *rand.Rand) float64 {
 
 // wildProblem is valid, and for an even seed has values at the limits.
 func wildProblem(r *rand.Rand, seed uint64) Problem {
-	extreme := func() float64 { return []float64{least, 0.5, 8, most}[r.IntN(4)] }
+	extreme := func() float64 { return []float64{minValue, 0.5, 8, maxValue}[r.IntN(4)] }
 	p := mixes[len(mixes)-1].problem(seed, 4, 10)
 	if seed%2 == 0 {
 		p.Capacities[0] = extreme()
@@ -259,13 +259,13 @@ func sendWildMessages(t *testing.T, build func(Problem) *cluster) {
 			i := r.IntN(len(p.Flows))
 			f := &p.Flows[i]
 			f.Max = wild()
-			f.Min = min(wild(), limit(f.Max), most)
+			f.Min = min(wild(), upperBound(f.Max), maxValue)
 			flows.SetBounds(i, f.Min, f.Max)
 
 			flows.Answer(c.quotes, c.demand)
 			flows.Rates(c.quotes, c.rates)
 			for i, f := range p.Flows {
-				if x := c.rates[i]; !sane(x) || x < f.Min || x > limit(f.Max) || !sane(flows.PathPrice(c.quotes, i)) {
+				if x := c.rates[i]; !finiteNonNegative(x) || x < f.Min || x > upperBound(f.Max) || !finiteNonNegative(flows.PathPrice(c.quotes, i)) {
 					t.Fatalf("seed %d: %+v has rate %g at %v", seed, f, x, c.quotes)
 				}
 			}

@@ -123,9 +123,9 @@ func (u Utility) satiation() float64 {
 	return math.Inf(1)
 }
 
-// gain is u(to) − u(from), in a form that keeps its precision when the two
+// difference is u(to) − u(from), in a form that keeps its precision when the two
 // rates are close.
-func (u Utility) gain(w, from, to float64) float64 {
+func (u Utility) difference(w, from, to float64) float64 {
 	switch {
 	case from == to:
 		return 0

@@ -25,7 +25,7 @@ type Reply struct {
 	Bound float64
 }
 
-// Reply takes the step at the flow, the vertex of the paper's section 5.2:
+// Reply takes the step at the flow, as in the paper's section 5.2:
 //
 //	x ← Rate + Gain · u′(Rate) − Cut,  brought within the flow's bounds.
 //
@@ -39,11 +39,11 @@ func (o Order) Reply(f Flow) Reply { return o.reply(&f) }
 
 func (o Order) reply(f *Flow) Reply {
 	u, w := f.Utility, f.weight()
-	lo := clamp(f.Min, 0, min(limit(f.Max), most))
-	hi := max(lo, min(limit(f.Max), u.satiation(), most*most))
+	lo := clamp(f.Min, 0, min(upperBound(f.Max), maxValue))
+	hi := max(lo, min(upperBound(f.Max), u.satiation(), maxAnswer))
 	x := o.Rate - o.Cut
 	if o.Gain > 0 {
-		x += o.Gain * clamp(u.marginal(w, max(o.Rate, least)), -maxPrice, maxPrice)
+		x += o.Gain * clamp(u.marginal(w, max(o.Rate, minValue)), -maxPrice, maxPrice)
 	}
 	x = clamp(x, lo, hi)
 	return Reply{Serial: o.Serial, Rate: x, Min: lo, Bound: gradientBound(u, w, x)}
@@ -53,7 +53,7 @@ func (o Order) reply(f *Flow) Reply {
 func gradientBound(u Utility, w, x float64) float64 {
 	bound := w * u.a
 	if u.family != quadratic {
-		bound = (1 + u.alpha()) * u.marginal(w, max(x, least))
+		bound = (1 + u.alpha()) * u.marginal(w, max(x, minValue))
 	}
 	return clamp(bound, minPrice, maxPrice)
 }
