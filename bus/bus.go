@@ -71,19 +71,19 @@ func Open(config Config) (*Bus, error) {
 		config: config, inbox: make(chan Delivery, queueLength), control: make(chan *nats.Msg, queueLength),
 		statuses: make(chan []Status, 2), closing: make(chan struct{}),
 	}
-	keys, err := loadKeyring(config.NATS.Agent, config.Node, config.NATS.CAFile, files{"nats", config.Log})
+	creds, err := loadCredentials(config.NATS.Agent, config.Node, config.NATS.CAFile, secretFiles{"nats", config.Log})
 	if err != nil {
 		return nil, err
 	}
 	if !config.embeds() {
-		b.login = keys.options()
-	} else if b.server, err = startServer(config, keys); err == nil {
+		b.login = creds.options()
+	} else if b.server, err = startServer(config, creds); err == nil {
 		b.login = b.server.ownLogin()
 	}
 	if errors.Is(err, ErrCredentials) {
 		return nil, err
 	}
-	if err != nil && b.alone() {
+	if err != nil && b.singleNode() {
 		// Only observers need this server, and shaping must not fail for their sake.
 		b.failure.Store(new(fmt.Errorf("%w; to be watched through another server, give its URL in nats.urls", err)))
 		return b, nil
@@ -95,12 +95,12 @@ func Open(config Config) (*Bus, error) {
 	return b, nil
 }
 
-// alone reports whether the network has no other node.
-func (b *Bus) alone() bool { return len(b.config.NATS.URLs) == 0 }
+// singleNode reports whether the network has no other node.
+func (b *Bus) singleNode() bool { return len(b.config.NATS.URLs) == 0 }
 
-// persistent are the options of every client. The defaults give up, replay old
+// clientOptions are the options of every client. The defaults give up, replay old
 // messages after a reconnect, and take minutes to notice a partition.
-func persistent(settings network.NATS) []nats.Option {
+func clientOptions(settings network.NATS) []nats.Option {
 	// With another server to go to, a hung one must be left before a lease ends.
 	ping := 500 * time.Millisecond
 	if len(settings.URLs) > 1 {
@@ -130,29 +130,33 @@ func (b *Bus) connect(abandoned chan struct{}) (*nats.Conn, error) {
 		}
 	}
 	changed := func(conn *nats.Conn) { b.up.Store(conn.IsConnected()) }
-	options := append(persistent(b.config.NATS),
+	options := append(clientOptions(b.config.NATS),
 		nats.Name("fairway "+b.config.Node),
 		nats.RetryOnFailedConnect(true),
 		nats.ReconnectErrHandler(failed),
 		nats.ConnectHandler(changed),
 		nats.ReconnectHandler(changed),
 		nats.DisconnectErrHandler(func(conn *nats.Conn, err error) { b.up.Store(false); failed(conn, err) }),
-		nats.ClosedHandler(func(conn *nats.Conn) { b.up.Store(false); failed(conn, conn.LastError()); offer(abandoned, struct{}{}) }),
-		nats.ErrorHandler(func(conn *nats.Conn, _ *nats.Subscription, err error) { failed(conn, err); b.denials.note(conn, err) }),
+		nats.ClosedHandler(func(conn *nats.Conn) {
+			b.up.Store(false)
+			failed(conn, conn.LastError())
+			trySend(abandoned, struct{}{})
+		}),
+		nats.ErrorHandler(func(conn *nats.Conn, _ *nats.Subscription, err error) { failed(conn, err); b.denials.record(conn, err) }),
 	)
 	servers := strings.Join(urls(b.config.NATS), ",")
 	if b.server != nil {
-		servers = loneURL // It is not dialled, and a tls:// URL would encrypt a pipe.
+		servers = singleNodeURL // It is not dialled, and a tls:// URL would encrypt a pipe.
 	}
 	conn, err := nats.Connect(servers, append(options, b.login...)...)
-	if err != nil || b.alone() {
+	if err != nil || b.singleNode() {
 		return conn, err
 	}
 	for _, to := range []string{b.config.Node, wire.Everyone} {
 		subscription, err := conn.Subscribe(controlSubject(b.config.Network, to, "*"), func(m *nats.Msg) {
 			// A message for everyone comes back to its sender too.
 			if from := m.Subject[strings.LastIndexByte(m.Subject, '.')+1:]; to != wire.Everyone || from != b.config.Node {
-				offer(b.inbox, Delivery{From: from, Data: m.Data})
+				trySend(b.inbox, Delivery{From: from, Data: m.Data})
 			}
 		})
 		if err == nil {
@@ -194,7 +198,8 @@ func (b *Bus) serve(conn *nats.Conn, abandoned <-chan struct{}) {
 		case statuses := <-b.statuses:
 			b.publish(conn, statuses)
 		case <-b.closing:
-			for b.sendWaiting(conn); len(b.statuses) > 0; {
+			b.flushControl(conn)
+			for len(b.statuses) > 0 {
 				b.publish(conn, <-b.statuses)
 			}
 			if conn.IsConnected() {
@@ -205,7 +210,7 @@ func (b *Bus) serve(conn *nats.Conn, abandoned <-chan struct{}) {
 	}
 }
 
-func (b *Bus) sendWaiting(conn *nats.Conn) {
+func (b *Bus) flushControl(conn *nats.Conn) {
 	for len(b.control) > 0 {
 		_ = conn.PublishMsg(<-b.control)
 	}
@@ -213,16 +218,19 @@ func (b *Bus) sendWaiting(conn *nats.Conn) {
 
 func (b *Bus) publish(conn *nats.Conn, statuses []Status) {
 	var data bytes.Buffer
-	encoder, start := json.NewEncoder(&data), prefix(b.config.Network)
+	encoder := json.NewEncoder(&data)
+	start := subjectPrefix(b.config.Network)
 	for _, status := range statuses {
-		b.sendWaiting(conn) // Thousands of these must not hold up a round.
-		if data.Reset(); encoder.Encode(status) == nil {
+		b.flushControl(conn) // Thousands of these must not hold up a round.
+		data.Reset()
+		if encoder.Encode(status) == nil {
 			_ = conn.Publish(start+status.subject(), bytes.TrimSpace(data.Bytes()))
 		}
 	}
 }
 
-func offer[T any](queue chan T, item T) {
+// trySend drops the item if the queue is full.
+func trySend[T any](queue chan T, item T) {
 	select {
 	case queue <- item:
 	default:
@@ -232,14 +240,14 @@ func offer[T any](queue chan T, item T) {
 // Send queues a control message for another node, or for "@all", and keeps data.
 func (b *Bus) Send(to string, data []byte) {
 	if b.up.Load() {
-		offer(b.control, &nats.Msg{Subject: controlSubject(b.config.Network, to, b.config.Node), Data: data})
+		trySend(b.control, &nats.Msg{Subject: controlSubject(b.config.Network, to, b.config.Node), Data: data})
 	}
 }
 
 // Publish queues messages for observers, and keeps the slice.
 func (b *Bus) Publish(statuses []Status) {
 	if b.up.Load() {
-		offer(b.statuses, statuses)
+		trySend(b.statuses, statuses)
 	}
 }
 
@@ -257,7 +265,7 @@ func (b *Bus) Health() error {
 		cause = *failure
 	}
 	if isRefusal(cause) {
-		cause = fmt.Errorf("the server refuses this agent's credentials; %s", advice(b.config.NATS.Agent))
+		cause = fmt.Errorf("the server refuses this agent's credentials; %s", loginAdvice(b.config.NATS.Agent))
 	}
 	return fmt.Errorf("not connected to NATS at %s: %w", strings.Join(urls(b.config.NATS), ", "), cause)
 }

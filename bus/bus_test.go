@@ -30,7 +30,8 @@ func TestDeliversToTheNamedNodeOnly(t *testing.T) {
 	hub, other := join(t, "hub", url, "secret"), join(t, "other", url, "secret")
 	Eventually(t, other.Health)
 	Eventually(t, func() error {
-		if early.Send("hub", []byte("fresh")); len(hub.Inbox()) == 0 {
+		early.Send("hub", []byte("fresh"))
+		if len(hub.Inbox()) == 0 {
 			return fmt.Errorf("nothing arrives: %w", early.Health())
 		}
 		return nil

@@ -12,13 +12,13 @@ import (
 
 const (
 	localHost = "127.0.0.1"
-	// loneURL is where a network of one node serves its observers.
-	loneURL = "nats://" + localHost + ":4222"
+	// singleNodeURL is where a network of one node serves its observers.
+	singleNodeURL = "nats://" + localHost + ":4222"
 )
 
 func urls(config network.NATS) []string {
 	if len(config.URLs) == 0 {
-		return []string{loneURL}
+		return []string{singleNodeURL}
 	}
 	return config.URLs
 }

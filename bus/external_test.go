@@ -82,13 +82,13 @@ func checkPermissions(t *testing.T, first, second, watching network.NATS, as fun
 		conn, err := as(user)
 		Check(t, err)
 		for _, subject := range denied.publish {
-			Check(t, conn.Publish(prefix("company")+subject, nil))
-			wantDenied(t, conn, prefix("company")+subject)
+			Check(t, conn.Publish(subjectPrefix("company")+subject, nil))
+			wantDenied(t, conn, subjectPrefix("company")+subject)
 		}
 		for _, subject := range denied.subscribe {
-			_, err := conn.SubscribeSync(prefix("company") + subject)
+			_, err := conn.SubscribeSync(subjectPrefix("company") + subject)
 			Check(t, err)
-			wantDenied(t, conn, prefix("company")+subject)
+			wantDenied(t, conn, subjectPrefix("company")+subject)
 		}
 	}
 	watching.Observer = network.Login{}

@@ -90,7 +90,8 @@ func (m member) reaches(t *testing.T, to string, other member) {
 	t.Helper()
 	mark := rand.Text()
 	Eventually(t, func() error {
-		for m.Send(to, []byte(mark)); len(other.Inbox()) > 0; {
+		m.Send(to, []byte(mark))
+		for len(other.Inbox()) > 0 {
 			if got := <-other.Inbox(); string(got.Data) == mark && got.From == m.config.Node {
 				return nil
 			}

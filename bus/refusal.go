@@ -27,8 +27,8 @@ func isHangUp(err error) bool {
 	return errors.Is(err, io.EOF) || errors.Is(err, syscall.EPIPE) || errors.Is(err, syscall.ECONNRESET)
 }
 
-// advice names the keys to look at when the agents' login is refused.
-func advice(login network.Login) string {
+// loginAdvice names the keys to look at when the agents' login is refused.
+func loginAdvice(login network.Login) string {
 	var keys []string
 	switch {
 	case login.TokenFile != "":
@@ -47,8 +47,8 @@ func advice(login network.Login) string {
 	return "check " + strings.Join(keys, " and ")
 }
 
-// denialLasts is longer than it takes whatever was denied to be tried again.
-const denialLasts = 3 * time.Second
+// denialExpiry is longer than it takes whatever was denied to be tried again.
+const denialExpiry = 3 * time.Second
 
 // denials remembers that the server's permissions forbid something that the agent
 // does. The connection stays up, so nothing else would show it.
@@ -60,28 +60,28 @@ type denials struct {
 	retryAt time.Time
 }
 
-func (d *denials) note(conn *nats.Conn, err error) {
+func (d *denials) record(conn *nats.Conn, err error) {
 	if !errors.Is(err, nats.ErrPermissionViolation) {
 		return
 	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	now := time.Now()
-	if now.Sub(d.latest) > denialLasts {
+	if now.Sub(d.latest) > denialExpiry {
 		d.first = fmt.Errorf("the NATS server's permissions are too narrow for this agent: %w", err)
 	}
 	d.latest = now
 	// Only a new connection asks for a subscription again.
 	if strings.Contains(err.Error(), "Subscription") && now.After(d.retryAt) {
-		d.retryAt = now.Add(denialLasts / 2)
-		time.AfterFunc(denialLasts/2, func() { _ = conn.ForceReconnect() })
+		d.retryAt = now.Add(denialExpiry / 2)
+		time.AfterFunc(denialExpiry/2, func() { _ = conn.ForceReconnect() })
 	}
 }
 
 func (d *denials) current() error {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if time.Since(d.latest) > denialLasts {
+	if time.Since(d.latest) > denialExpiry {
 		return nil
 	}
 	return d.first

@@ -41,15 +41,15 @@ func (r *relay) accept(s *server.Server) {
 		}
 		select {
 		case slots <- struct{}{}:
-			r.running.Go(func() { r.carry(client, s); <-slots })
+			r.running.Go(func() { r.proxy(client, s); <-slots })
 		default:
 			_ = client.Close()
 		}
 	}
 }
 
-// carry copies both ways until either side closes.
-func (r *relay) carry(client net.Conn, s *server.Server) {
+// proxy copies both ways until either side closes.
+func (r *relay) proxy(client net.Conn, s *server.Server) {
 	defer func() { _ = client.Close() }()
 	inner, err := s.InProcessConn()
 	if err != nil {
@@ -60,15 +60,15 @@ func (r *relay) carry(client net.Conn, s *server.Server) {
 		_, _ = io.Copy(inner, client)
 		_ = inner.Close()
 	})
-	_, _ = io.Copy(impatient{client}, inner)
+	_, _ = io.Copy(deadlineWriter{client}, inner)
 }
 
-// impatient fails a write that is not taken in time, so that a client which has
-// stopped reading cannot hold up the agent's exit.
-type impatient struct{ conn net.Conn }
+// deadlineWriter fails a write that is not taken in time, so that a client which
+// has stopped reading cannot hold up the agent's exit.
+type deadlineWriter struct{ conn net.Conn }
 
-func (w impatient) Write(data []byte) (int, error) {
-	if err := w.conn.SetWriteDeadline(time.Now().Add(patience)); err != nil {
+func (w deadlineWriter) Write(data []byte) (int, error) {
+	if err := w.conn.SetWriteDeadline(time.Now().Add(clientTimeout)); err != nil {
 		return 0, err
 	}
 	return w.conn.Write(data)

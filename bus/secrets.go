@@ -28,17 +28,17 @@ const (
 // ErrCredentials marks an error that is about a file of credentials.
 var ErrCredentials = errors.New("NATS credentials")
 
-// files reads the files that one section of the network file names. No error has
-// any of their content, so the errors of parsers, which may quote it, are dropped.
-type files struct {
+// secretFiles reads the files that one section of the network file names. No error
+// has any of their content, so parsers' errors, which may quote it, are dropped.
+type secretFiles struct {
 	section string
 	log     *slog.Logger
 }
 
-// fresh returns a function that loads a value anew at each call, so that a
+// reloading returns a function that loads a value anew at each call, so that a
 // rotated secret needs no restart. Only the first load can fail. Later the last
 // good value stands in, since a rotation may be caught halfway.
-func fresh[T any](log *slog.Logger, load func() (T, error), paths ...string) (func() T, error) {
+func reloading[T any](log *slog.Logger, load func() (T, error), paths ...string) (func() T, error) {
 	last, err := load()
 	if err != nil {
 		return nil, err
@@ -64,7 +64,7 @@ func fresh[T any](log *slog.Logger, load func() (T, error), paths ...string) (fu
 	}, nil
 }
 
-func (f files) read(key, path string) ([]byte, error) {
+func (f secretFiles) read(key, path string) ([]byte, error) {
 	var content []byte
 	file, err := os.Open(path)
 	if err == nil {
@@ -80,11 +80,11 @@ func (f files) read(key, path string) ([]byte, error) {
 	return bytes.TrimPrefix(content, []byte("\ufeff")), nil
 }
 
-func (f files) malformed(key, path, want string) error {
+func (f secretFiles) malformed(key, path, want string) error {
 	return fmt.Errorf("%w: %s.%s: %q must hold %s", ErrCredentials, f.section, key, path, want)
 }
 
-func (f files) warnIfPublic(key, path string) {
+func (f secretFiles) warnIfPublic(key, path string) {
 	info, err := os.Stat(path)
 	if err != nil || !info.Mode().IsRegular() || info.Mode()&0o004 == 0 {
 		return
@@ -96,9 +96,9 @@ func (f files) warnIfPublic(key, path string) {
 }
 
 // line reads a token or a password.
-func (f files) line(key, path string) (func() string, error) {
+func (f secretFiles) line(key, path string) (func() string, error) {
 	f.warnIfPublic(key, path)
-	return fresh(f.log, func() (string, error) {
+	return reloading(f.log, func() (string, error) {
 		content, err := f.read(key, path)
 		if err != nil {
 			return "", err
@@ -118,10 +118,10 @@ type signedUser struct {
 	key nkeys.KeyPair
 }
 
-func (f files) signedUser(path string) (func() signedUser, error) {
+func (f secretFiles) signedUser(path string) (func() signedUser, error) {
 	const key = "credentials_file"
 	f.warnIfPublic(key, path)
-	return fresh(f.log, func() (signedUser, error) {
+	return reloading(f.log, func() (signedUser, error) {
 		content, err := f.read(key, path)
 		if err != nil {
 			return signedUser{}, err
@@ -140,10 +140,10 @@ func (f files) signedUser(path string) (func() signedUser, error) {
 }
 
 // certificate reads the files of the keys prefix+"cert_file" and prefix+"key_file".
-func (f files) certificate(prefix, certPath, keyPath string) (func() tls.Certificate, error) {
+func (f secretFiles) certificate(prefix, certPath, keyPath string) (func() tls.Certificate, error) {
 	certKey, keyKey := prefix+"cert_file", prefix+"key_file"
 	f.warnIfPublic(keyKey, keyPath)
-	return fresh(f.log, func() (tls.Certificate, error) {
+	return reloading(f.log, func() (tls.Certificate, error) {
 		chain, err := f.read(certKey, certPath)
 		if err != nil {
 			return tls.Certificate{}, err
@@ -163,9 +163,9 @@ func (f files) certificate(prefix, certPath, keyPath string) (func() tls.Certifi
 	}, certPath, keyPath)
 }
 
-func (f files) authorities(path string) (func() *x509.CertPool, error) {
+func (f secretFiles) authorities(path string) (func() *x509.CertPool, error) {
 	const key = "ca_file"
-	return fresh(f.log, func() (*x509.CertPool, error) {
+	return reloading(f.log, func() (*x509.CertPool, error) {
 		content, err := f.read(key, path)
 		if err != nil {
 			return nil, err

@@ -22,7 +22,8 @@ func TestBadSecretFiles(t *testing.T) {
 		t.Helper()
 		settings.URLs, settings.Server = []string{freeURL(t)}, "hub"
 		_, err := Open(Config{Network: "company", Node: "hub", NATS: settings, Log: slog.New(slog.DiscardHandler)})
-		if Check(t, wantError(err, text)); !errors.Is(err, ErrCredentials) {
+		Check(t, wantError(err, text))
+		if !errors.Is(err, ErrCredentials) {
 			t.Errorf("not marked as about credentials: %v", err)
 		}
 	}

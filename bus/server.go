@@ -20,20 +20,20 @@ const (
 	maxConnections   = 2*4096 + 2*maxObservers
 	maxSubscriptions = 64
 	maxPendingBytes  = 8 << 20
-	// patience is how long a client may take to shake hands, to log in, or to
-	// accept a write.
-	patience = 2 * time.Second
+	// clientTimeout is how long a client may take to shake hands, to log in, or
+	// to accept a write.
+	clientTimeout = 2 * time.Second
 )
 
 // embedded is the NATS server inside an agent.
 type embedded struct {
 	server *server.Server
-	gate   *gate
+	auth   *authenticator
 	// relay is nil if the server itself listens on 127.0.0.1, or nothing can.
 	relay *relay
 }
 
-func startServer(config Config, agents *keyring) (*embedded, error) {
+func startServer(config Config, agents *credentials) (*embedded, error) {
 	host, port, err := listenAddress(urls(config.NATS))
 	if err != nil {
 		return nil, err
@@ -42,14 +42,14 @@ func startServer(config Config, agents *keyring) (*embedded, error) {
 	if agents.empty() && !address.IsLoopback() {
 		return nil, fmt.Errorf("%w: the embedded server will not listen beyond loopback without any; set nats.token_file", ErrCredentials)
 	}
-	g, err := newGate(config, agents)
+	auth, err := newAuthenticator(config, agents)
 	if err != nil {
 		return nil, err
 	}
 	options := &server.Options{
-		Host: host, Port: port, CustomClientAuthentication: g, NoSystemAccount: true,
+		Host: host, Port: port, CustomClientAuthentication: auth, NoSystemAccount: true,
 		MaxConn: maxConnections, MaxSubs: maxSubscriptions, MaxPending: maxPendingBytes,
-		AuthTimeout: patience.Seconds(), TLSTimeout: patience.Seconds(), WriteDeadline: patience,
+		AuthTimeout: clientTimeout.Seconds(), TLSTimeout: clientTimeout.Seconds(), WriteDeadline: clientTimeout,
 		// A subscriber that does not read would otherwise slow the agents down.
 		NoFastProducerStall: true,
 		// The server would otherwise exit on SIGTERM, ahead of the clean-up.
@@ -62,19 +62,20 @@ func startServer(config Config, agents *keyring) (*embedded, error) {
 	if err != nil {
 		return nil, fmt.Errorf("configuring the embedded NATS server: %w", err)
 	}
-	g.connected = func(id uint64) bool { return s.GetClient(id) != nil }
+	auth.connected = func(id uint64) bool { return s.GetClient(id) != nil }
 	fatal := make(serverLog, 1)
 	s.SetLogger(fatal, false, false)
 	s.Start()
-	for deadline := time.Now().Add(10 * time.Second); !s.ReadyForConnections(50 * time.Millisecond); {
+	deadline := time.Now().Add(10 * time.Second)
+	for !s.ReadyForConnections(50 * time.Millisecond) {
 		if len(fatal) == 0 && time.Now().Before(deadline) {
 			continue
 		}
-		offer(fatal, errors.New("it did not become ready"))
+		trySend(fatal, errors.New("it did not become ready"))
 		s.Shutdown()
 		return nil, fmt.Errorf("starting the embedded NATS server on port %d: %w", port, <-fatal)
 	}
-	e := &embedded{server: s, gate: g}
+	e := &embedded{server: s, auth: auth}
 	if !address.IsUnspecified() && host != localHost {
 		if e.relay, err = startRelay(s, port); err != nil {
 			config.Log.Warn("the embedded NATS server cannot be watched through 127.0.0.1", "error", err)
@@ -84,14 +85,14 @@ func startServer(config Config, agents *keyring) (*embedded, error) {
 }
 
 // serverTLS is nil for a server without TLS.
-func serverTLS(config Config, agents *keyring) (*tls.Config, error) {
+func serverTLS(config Config, agents *credentials) (*tls.Config, error) {
 	if config.NATS.ServerCertFile == "" {
 		return nil, nil
 	}
 	certificate := agents.certificate
 	if config.NATS.ServerCertFile != config.NATS.Agent.CertFile || config.NATS.ServerKeyFile != config.NATS.Agent.KeyFile {
 		var err error
-		certificate, err = files{"nats", config.Log}.certificate("server_", config.NATS.ServerCertFile, config.NATS.ServerKeyFile)
+		certificate, err = secretFiles{"nats", config.Log}.certificate("server_", config.NATS.ServerCertFile, config.NATS.ServerKeyFile)
 		if err != nil {
 			return nil, err
 		}
@@ -100,7 +101,7 @@ func serverTLS(config Config, agents *keyring) (*tls.Config, error) {
 		// A resumed session would outlast the replacement of the authority.
 		c := &tls.Config{MinVersion: tls.VersionTLS12, Certificates: []tls.Certificate{certificate()}, SessionTicketsDisabled: true}
 		if agents.certificate != nil && agents.authorities != nil {
-			// Observers have none. The gate demands one of agents.
+			// Observers have none. The authenticator demands one of agents.
 			c.ClientAuth, c.ClientCAs = tls.VerifyClientCertIfGiven, agents.authorities()
 		}
 		return c, nil
@@ -109,7 +110,7 @@ func serverTLS(config Config, agents *keyring) (*tls.Config, error) {
 
 // ownLogin connects the agent that embeds the server.
 func (e *embedded) ownLogin() []nats.Option {
-	return []nats.Option{nats.InProcessServer(e.server), nats.Token(e.gate.ownToken)}
+	return []nats.Option{nats.InProcessServer(e.server), nats.Token(e.auth.ownToken)}
 }
 
 func (e *embedded) stop() {
@@ -157,7 +158,7 @@ func isLocal(address netip.Addr) bool {
 // it quotes what clients sent, which may be a secret.
 type serverLog chan error
 
-func (l serverLog) Fatalf(format string, v ...any) { offer(l, fmt.Errorf(format, v...)) }
+func (l serverLog) Fatalf(format string, v ...any) { trySend(l, fmt.Errorf(format, v...)) }
 func (serverLog) Errorf(string, ...any)            {}
 func (serverLog) Warnf(string, ...any)             {}
 func (serverLog) Noticef(string, ...any)           {}

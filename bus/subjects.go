@@ -66,12 +66,12 @@ func (s FlowStatus) subject() string { return "flow." + s.Name }
 func (s LinkStatus) subject() string { return "link." + s.Name }
 func (s NodeStatus) subject() string { return "node." + s.Name }
 
-func prefix(network string) string { return "fairway." + network + "." }
+func subjectPrefix(network string) string { return "fairway." + network + "." }
 
 // controlSubject names the sender too, so that a server's permissions can hold
 // each node to its own name.
 func controlSubject(network, to, from string) string {
-	return prefix(network) + "ctl." + to + "." + from
+	return subjectPrefix(network) + "ctl." + to + "." + from
 }
 
 // decodeStatus takes a subject without the network's prefix. A message must be

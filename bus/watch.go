@@ -38,7 +38,7 @@ func Watch(ctx context.Context, name string, settings network.NATS) (<-chan Stat
 		defer close(statuses)
 		defer conn.Close()
 		for m := w.backlog.take(ctx); m != nil; m = w.backlog.take(ctx) {
-			if status, ok := decodeStatus(strings.TrimPrefix(m.Subject, prefix(name)), m.Data); ok {
+			if status, ok := decodeStatus(strings.TrimPrefix(m.Subject, subjectPrefix(name)), m.Data); ok {
 				select {
 				case <-ctx.Done():
 				case statuses <- status:
@@ -74,7 +74,7 @@ func (w watcher) logIn(ctx context.Context) (*nats.Conn, error) {
 		if !anonymous && attempt.login == (network.Login{}) {
 			continue
 		}
-		keys, err := loadKeyring(attempt.login, host, w.settings.CAFile, files{attempt.section, quiet})
+		creds, err := loadCredentials(attempt.login, host, w.settings.CAFile, secretFiles{attempt.section, quiet})
 		if err != nil && anonymous {
 			return nil, err // It is the authority's file, which every login needs.
 		}
@@ -82,14 +82,14 @@ func (w watcher) logIn(ctx context.Context) (*nats.Conn, error) {
 			outcomes = append(outcomes, fmt.Sprintf("%s: %v", attempt.title, err))
 			continue
 		}
-		conn, err := w.subscribe(ctx, keys)
+		conn, err := w.subscribe(ctx, creds)
 		switch {
 		case err == nil:
 			return conn, nil
 		case ctx.Err() != nil:
 			return nil, ctx.Err()
 		case errors.Is(err, nats.ErrNoServers):
-			return nil, fmt.Errorf("cannot reach NATS at %s: nothing listens there; is %s running?", servers, w.host())
+			return nil, fmt.Errorf("cannot reach NATS at %s: nothing listens there; is %s running?", servers, w.serverOwner())
 		// A server that dislikes a certificate may hang up before its alert is read.
 		case isRefusal(err) || errors.Is(err, nats.ErrPermissionViolation) || isHangUp(err):
 			outcomes = append(outcomes, fmt.Sprintf("%s: %v", attempt.title, err))
@@ -101,8 +101,8 @@ func (w watcher) logIn(ctx context.Context) (*nats.Conn, error) {
 		servers, strings.Join(outcomes, "; "))
 }
 
-// host names the program that runs the server.
-func (w watcher) host() string {
+// serverOwner names the program that runs the server.
+func (w watcher) serverOwner() string {
 	switch {
 	case w.settings.Server != "":
 		return "the agent of " + w.settings.Server
@@ -112,18 +112,18 @@ func (w watcher) host() string {
 	return "the server"
 }
 
-func (w watcher) subscribe(ctx context.Context, keys *keyring) (*nats.Conn, error) {
-	options := append(persistent(network.NATS{}), nats.Name("fairway observer"), nats.Timeout(watchTimeout), nats.ReconnectWait(time.Second),
+func (w watcher) subscribe(ctx context.Context, creds *credentials) (*nats.Conn, error) {
+	options := append(clientOptions(network.NATS{}), nats.Name("fairway observer"), nats.Timeout(watchTimeout), nats.ReconnectWait(time.Second),
 		nats.SetCustomDialer(watchDialer{ctx, w.settings.Server != ""}),
 		// The default prints to standard error, over whatever the caller shows there.
 		nats.ErrorHandler(func(*nats.Conn, *nats.Subscription, error) {}))
-	conn, err := nats.Connect(strings.Join(urls(w.settings), ","), append(options, keys.options()...)...)
+	conn, err := nats.Connect(strings.Join(urls(w.settings), ","), append(options, creds.options()...)...)
 	if err != nil {
 		return nil, err
 	}
 	for _, kind := range []string{"flow", "link", "node"} {
 		if err == nil {
-			_, err = conn.ChanSubscribe(prefix(w.network)+kind+".*", w.backlog.arrivals)
+			_, err = conn.ChanSubscribe(subjectPrefix(w.network)+kind+".*", w.backlog.arrivals)
 		}
 	}
 	if err == nil {

@@ -58,7 +58,8 @@ func TestWatchOutlivesTheServer(t *testing.T) {
 	Check(t, err)
 	first.stop()
 	second := open(t, "hub", settings)
-	for deadline := time.After(30 * time.Second); ; {
+	deadline := time.After(30 * time.Second)
+	for {
 		second.Publish([]Status{NodeStatus{Name: "hub"}})
 		select {
 		case _, open := <-statuses:

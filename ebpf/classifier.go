@@ -76,11 +76,12 @@ func Load(spec Spec) (*Classifier, error) {
 		return nil, err
 	}
 	if err := c.load(spec, trees); err != nil {
-		return nil, errors.Join(explain(err), c.Close())
+		return nil, errors.Join(explainLoadError(err), c.Close())
 	}
 	return c, nil
 }
 
+// ranks counts the outcomes of classifying: rank 0 is no flow, and rank i+1 is flow i.
 func (c *Classifier) ranks() int { return len(c.buckets) + 1 }
 
 func (c *Classifier) load(spec Spec, trees *forest) error {
@@ -119,8 +120,8 @@ func (c *Classifier) load(spec Spec, trees *forest) error {
 	return c.counters.open(c.objects.Counters)
 }
 
-// explain puts the causes that an operator can do something about in plain words.
-func explain(err error) error {
+// explainLoadError puts the causes that an operator can do something about in plain words.
+func explainLoadError(err error) error {
 	var rejected *ebpf.VerifierError
 	switch {
 	case errors.Is(err, ebpf.ErrNotSupported), errors.Is(err, syscall.ENOSYS):

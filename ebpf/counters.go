@@ -41,7 +41,8 @@ func (c *counters) open(m *ebpf.Map) (err error) {
 
 func (c *counters) close() error {
 	memory := c.memory
-	if c.memory = nil; memory == nil {
+	c.memory = nil
+	if memory == nil {
 		return nil
 	}
 	return unix.Munmap(memory)
@@ -82,7 +83,9 @@ func (c *Classifier) Read(counts *Counts) error {
 	for i, bucket := range c.buckets {
 		counts.Offered[i] = totals[i+1]
 		counts.Sent[i], counts.Waited[i] = counts.Offered[i], 0
-		if passed := c.ranks() + 2*int(bucket); bucket != 0 {
+		if bucket != 0 {
+			// A bucket has two counters: what passed at once, and what waited.
+			passed := c.ranks() + 2*int(bucket)
 			counts.Waited[i] = totals[passed+1]
 			counts.Sent[i] = totals[passed] + counts.Waited[i]
 		}

@@ -41,7 +41,7 @@ func newForest(spec Spec) (*forest, error) {
 			}
 		}
 		for _, rules := range [][]rule{exempt, flows} {
-			if !f.plant(family, rules) {
+			if !f.addTrees(family, rules) {
 				return nil, fmt.Errorf("the matches of the %d flows overlap in too many ways to classify in %d MiB; "+
 					"shorten their lists, or match the flows on the same keys", len(spec.Flows), maxCells*16>>20)
 			}
@@ -50,8 +50,8 @@ func newForest(spec Spec) (*forest, error) {
 	return f, nil
 }
 
-// plant adds one tree for rules if that stays small, and otherwise several.
-func (f *forest) plant(family int, rules []rule) bool {
+// addTrees adds one tree for rules if that stays small, and otherwise several.
+func (f *forest) addTrees(family int, rules []rule) bool {
 	if len(rules) == 0 {
 		return true
 	}
@@ -67,7 +67,7 @@ func (f *forest) plant(family int, rules []rule) bool {
 		f.cells, f.roots[family] = cells, append(f.roots[family], root)
 		return true
 	}
-	return len(left) > 0 && f.plant(family, left) && f.plant(family, right)
+	return len(left) > 0 && f.addTrees(family, left) && f.addTrees(family, right)
 }
 
 // splitByShape divides rules as evenly as it can between those that test

@@ -94,8 +94,8 @@ func newRule(m network.Match, ipv6 bool, leaf node) (rule, bool) {
 	return r, fits
 }
 
-// settledFrom reports whether the rule fits whatever field and those after it hold.
-func (r *rule) settledFrom(field int) bool {
+// wildcardFrom reports whether the rule fits whatever field and those after it hold.
+func (r *rule) wildcardFrom(field int) bool {
 	return !slices.ContainsFunc(r.spans[field:], func(s []span) bool { return len(s) > 0 })
 }
 

@@ -29,8 +29,8 @@ func leafNode(rank int, bucket uint16) node {
 // cell holds four 32-bit values, the first in the low half of the first pair.
 type cell [2]uint64
 
-// step says that the values from start up to the next step's lead to target.
-type step struct {
+// interval says that the values from start up to the next interval's lead to target.
+type interval struct {
 	start  value
 	target node
 }
@@ -68,13 +68,13 @@ func (b *treeBuilder) subtree(field int, candidates []uint16) node {
 	if len(candidates) == 0 || b.budget < 0 {
 		return noMatch
 	}
-	if first := &b.rules[candidates[0]]; first.settledFrom(field) {
+	if first := &b.rules[candidates[0]]; first.wildcardFrom(field) {
 		return first.leaf
 	}
 	id := make([]byte, 0, 2*len(candidates))
 	for i, c := range candidates {
 		id = binary.BigEndian.AppendUint16(id, c)
-		if b.rules[c].settledFrom(field) {
+		if b.rules[c].wildcardFrom(field) {
 			candidates = candidates[:i+1] // No later rule can win.
 			break
 		}
@@ -82,15 +82,15 @@ func (b *treeBuilder) subtree(field int, candidates []uint16) node {
 	b.budget -= len(candidates) / 8 // Bounds the time and memory spent here too.
 	root, ok := b.built[field][string(id)]
 	if !ok {
-		root = b.branch(field, b.steps(field, candidates), value{}, 0)
+		root = b.branch(field, b.intervals(field, candidates), value{}, 0)
 		b.built[field][string(id)] = root
 	}
 	return root
 }
 
-// steps sweeps over a field's values and builds the subtree behind each run of
+// intervals sweeps over a field's values and builds the subtree behind each run of
 // values that the same candidates fit.
-func (b *treeBuilder) steps(field int, candidates []uint16) []step {
+func (b *treeBuilder) intervals(field int, candidates []uint16) []interval {
 	type edge struct {
 		at     value
 		rule   uint16
@@ -112,7 +112,7 @@ func (b *treeBuilder) steps(field int, candidates []uint16) []step {
 	}
 	slices.SortFunc(edges, func(x, y edge) int { return x.at.compare(y.at) })
 
-	var steps []step
+	var intervals []interval
 	open := map[uint16]int{} // A rule's own spans may overlap.
 	for at := (value{}); ; at = edges[0].at {
 		for ; len(edges) > 0 && edges[0].at == at; edges = edges[1:] {
@@ -126,52 +126,52 @@ func (b *treeBuilder) steps(field int, candidates []uint16) []step {
 			}
 		}
 		target := b.subtree(field+1, fitting)
-		if len(steps) == 0 || steps[len(steps)-1].target != target {
-			steps = append(steps, step{at, target})
+		if len(intervals) == 0 || intervals[len(intervals)-1].target != target {
+			intervals = append(intervals, interval{at, target})
 		}
 		if len(edges) == 0 {
-			return steps
+			return intervals
 		}
 	}
 }
 
-// branch emits the nodes that tell steps apart, among the values that start
+// branch emits the nodes that tell intervals apart, among the values that start
 // with the first position bytes of prefix.
-func (b *treeBuilder) branch(field int, steps []step, prefix value, position int) node {
-	steps = clip(steps, span{prefix.fill(position, 0), prefix.fill(position, 0xff)})
-	outside := steps[0].target
-	if len(steps) == 1 || b.budget < 0 {
+func (b *treeBuilder) branch(field int, intervals []interval, prefix value, position int) node {
+	intervals = clip(intervals, span{prefix.fill(position, 0), prefix.fill(position, 0xff)})
+	outside := intervals[0].target
+	if len(intervals) == 1 || b.budget < 0 {
 		return outside
 	}
 	word := node(firstWord[field]+position/4) << 26
 
 	// A range node takes a 64th of a table's memory, and skips up to four bytes.
-	if final := steps[len(steps)-1]; final.target == outside {
-		first, last := steps[1].start, final.start.previous()
+	if final := intervals[len(intervals)-1]; final.target == outside {
+		first, last := intervals[1].start, final.start.previous()
 		wordEnd := position&^3 + 4
 		emit := func(first, last value, inside node) node {
 			low, high := first.word(position), last.word(position)
 			return word | b.emit(cell{uint64(low) | uint64(high-low)<<32, uint64(inside) | uint64(outside)<<32})
 		}
-		if len(steps) == 3 && first == first.fill(wordEnd, 0) && last == last.fill(wordEnd, 0xff) {
-			return emit(first, last, steps[1].target)
+		if len(intervals) == 3 && first == first.fill(wordEnd, 0) && last == last.fill(wordEnd, 0xff) {
+			return emit(first, last, intervals[1].target)
 		}
 		if shared := min(first.commonBytes(last), wordEnd); shared > position {
-			return emit(first.fill(shared, 0), first.fill(shared, 0xff), b.branch(field, steps, first, shared))
+			return emit(first.fill(shared, 0), first.fill(shared, 0xff), b.branch(field, intervals, first, shared))
 		}
 	}
 
 	var table [64]cell
 	for i := range 256 {
 		prefix[position] = byte(i)
-		target := steps[0].target
-		if len(steps) > 1 && steps[1].start[position] == byte(i) {
-			// Steps start within this byte's values; the last goes on beyond them.
+		target := intervals[0].target
+		if len(intervals) > 1 && intervals[1].start[position] == byte(i) {
+			// Intervals start within this byte's values; the last goes on beyond them.
 			within := 1
-			for within < len(steps) && steps[within].start[position] == byte(i) {
+			for within < len(intervals) && intervals[within].start[position] == byte(i) {
 				within++
 			}
-			target, steps = b.branch(field, steps[:within], prefix, position+1), steps[within-1:]
+			target, intervals = b.branch(field, intervals[:within], prefix, position+1), intervals[within-1:]
 		}
 		table[i/4][i/2%2] |= uint64(target) << (i % 2 * 32)
 	}
@@ -184,14 +184,14 @@ func (b *treeBuilder) emit(cells ...cell) node {
 	return node(len(b.cells) - len(cells))
 }
 
-// clip returns the steps that reach into s.
-func clip(steps []step, s span) []step {
+// clip returns the intervals that reach into s.
+func clip(intervals []interval, s span) []interval {
 	holding := func(v value) int {
-		i, exact := slices.BinarySearchFunc(steps, v, func(s step, v value) int { return s.start.compare(v) })
+		i, exact := slices.BinarySearchFunc(intervals, v, func(s interval, v value) int { return s.start.compare(v) })
 		if exact {
 			return i
 		}
 		return i - 1
 	}
-	return steps[holding(s.first) : holding(s.last)+1]
+	return intervals[holding(s.first) : holding(s.last)+1]
 }

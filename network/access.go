@@ -105,7 +105,8 @@ func (d *decoder) decodeObserver(nats *section, plain bool) {
 	if o.PasswordFile != "" && o.User == "" {
 		o.User = defaultObserverUser
 	}
-	if n.Observer = o; s.faulty != 0 {
+	n.Observer = o
+	if s.faulty != 0 {
 		nats.faulty.add(keyObserver)
 	}
 }

@@ -122,11 +122,11 @@ func (d *decoder) readable(root *value) bool {
 // decodeEntries opens each entry of the list of links or flows, settles its
 // name, and leaves the rest to decode, which must append it to the file. It
 // returns the positions of the names.
-func (d *decoder) decodeEntries(list *value, sc *schema, marks *marks,
-	nameAt func(int) string, decode func(name string, s section) mark,
+func (d *decoder) decodeEntries(list *value, sc *schema, origins *entryOrigins,
+	nameAt func(int) string, decode func(name string, s section) entryOrigin,
 ) nameIndex {
 	index := newNameIndex(list.length(), nameAt)
-	marks.lines = make([]int32, 0, list.length())
+	origins.lines = make([]int32, 0, list.length())
 	d.entry.kind = strings.TrimPrefix(sc.title, "a ")
 	for i, v := range list.entries() {
 		if d.full() {
@@ -146,10 +146,10 @@ func (d *decoder) decodeEntries(list *value, sc *schema, marks *marks,
 		if name != "" {
 			if first, repeated := index.add(name, i); repeated {
 				d.addf(s.line(keyName), "%s: the name is already used on line %d",
-					entryLabel(d.entry.kind, name, i), marks.at(first).line)
+					entryLabel(d.entry.kind, name, i), origins.at(first).line)
 			}
 		}
-		marks.add(decode(name, s))
+		origins.add(decode(name, s))
 	}
 	d.entry.kind = ""
 	return index

@@ -5,9 +5,9 @@ func (d *decoder) decodeFlows(top *section) {
 	list := d.entryList(top, keyFlows, maxFlows)
 	f.Flows = make([]Flow, 0, list.length())
 	nameAt := func(i int) string { return f.Flows[i].Name }
-	d.decodeEntries(list, &flowSchema, &f.origin.flows, nameAt, func(name string, s section) mark {
+	d.decodeEntries(list, &flowSchema, &f.origin.flows, nameAt, func(name string, s section) entryOrigin {
 		f.Flows = append(f.Flows, d.decodeFlow(name, &s))
-		return s.mark()
+		return s.origin()
 	})
 	d.reportUnknownLinks()
 }

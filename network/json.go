@@ -16,7 +16,8 @@ import (
 func readJSON(text string) (value, *Problem) {
 	r := jsonReader{text: text, line: 1}
 	r.read(0)
-	if r.peek(); r.pos < len(text) {
+	r.peek()
+	if r.pos < len(text) {
 		r.fail(problemf(r.line, "more text follows the end of the JSON document; a network file is one document"))
 	}
 	if r.problem != nil {
@@ -99,7 +100,8 @@ func (r *jsonReader) more(n int, closer byte) bool {
 	case n == 0:
 	case c == ',':
 		r.pos++
-		if line := r.line; r.peek() == closer {
+		line := r.line // Before peek moves on.
+		if r.peek() == closer {
 			r.fail(problemf(line, "invalid JSON: remove the comma before %c", closer))
 		}
 	default:

@@ -150,8 +150,8 @@ func (s *schema) guess(word string) (key, bool) {
 	return s.find(suggest.Nearest(word, s.names()))
 }
 
-// homesOf lists the sections that have a key of this name.
-func homesOf(word string) (k key, titles []string) {
+// sectionsWithKey lists the sections that have a key of this name.
+func sectionsWithKey(word string) (k key, titles []string) {
 	for _, s := range schemas {
 		if found, ok := s.find(word); ok {
 			k, titles = found, append(titles, s.title)

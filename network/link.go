@@ -11,10 +11,10 @@ func (d *decoder) decodeLinks(top *section) {
 	f.Links = make([]Link, 0, list.length())
 	allNamed := !top.faulty.has(keyLinks)
 	nameAt := func(i int) string { return f.Links[i].Name }
-	index := d.decodeEntries(list, &linkSchema, &f.origin.links, nameAt, func(name string, s section) mark {
+	index := d.decodeEntries(list, &linkSchema, &f.origin.links, nameAt, func(name string, s section) entryOrigin {
 		allNamed = allNamed && name != ""
 		f.Links = append(f.Links, d.decodeLink(name, &s))
-		return s.mark()
+		return s.origin()
 	})
 	d.paths = newPathResolver(index, len(f.Links), allNamed)
 }

@@ -23,11 +23,11 @@ func checkName(s string) error {
 	}
 	for i := range len(s) {
 		if !isNameByte(s[i]) {
-			return fmt.Errorf(`%s may have only ASCII letters, digits, "_" and "-"%s`, quote(s), offerName(s))
+			return fmt.Errorf(`%s may have only ASCII letters, digits, "_" and "-"%s`, quote(s), suggestName(s))
 		}
 	}
 	if len(s) > label.MaxName {
-		return fmt.Errorf("%s has %d bytes, and the limit is %d%s", quote(s), len(s), label.MaxName, offerName(s))
+		return fmt.Errorf("%s has %d bytes, and the limit is %d%s", quote(s), len(s), label.MaxName, suggestName(s))
 	}
 	return nil
 }
@@ -36,8 +36,8 @@ func isNameByte(c byte) bool {
 	return 'a' <= c && c <= 'z' || 'A' <= c && c <= 'Z' || isDigit(c) || c == '_' || c == '-'
 }
 
-// offerName ends a message with a valid name like s, if there is one.
-func offerName(s string) string {
+// suggestName ends a message with a valid name like s, if there is one.
+func suggestName(s string) string {
 	if name := label.Name(s, label.MaxName, ""); name != "" {
 		return "; write " + quote(name)
 	}

@@ -33,12 +33,12 @@ func (d *decoder) parseNode(s string) (string, error) {
 
 // decodeRole reads the node that is the NATS server or the coordinator, after
 // all links and flows. That node need not have any, so a new name is refused
-// only if it looks like a slip: agents would wait for it for ever.
+// only if it looks like a typo: agents would wait for it for ever.
 func (d *decoder) decodeRole(s *section, k key, into *string) {
 	scalar(d, s, k, into, func(name string) (string, error) {
 		if _, known := d.nodes[name]; !known && checkName(name) == nil {
 			for _, node := range slices.Sorted(maps.Keys(d.nodes)) {
-				if isSlip(name, node) {
+				if isTypo(name, node) {
 					return "", fmt.Errorf("%s has no link or flow; did you mean %s? If not, give it a more distinct name",
 						quote(name), quote(node))
 				}
@@ -48,10 +48,10 @@ func (d *decoder) decodeRole(s *section, k key, into *string) {
 	})
 }
 
-// isSlip reports whether two names differ only in case and punctuation, or by
+// isTypo reports whether two names differ only in case and punctuation, or by
 // one letter dropped, added or swapped with its neighbour. A changed letter or
-// digit is no slip: that is how r1 and r2, or rack-a and rack-b, are told apart.
-func isSlip(a, b string) bool {
+// digit is no typo: that is how r1 and r2, or rack-a and rack-b, are told apart.
+func isTypo(a, b string) bool {
 	a, b = bareName(a), bareName(b)
 	if len(a) > len(b) {
 		a, b = b, a

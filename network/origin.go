@@ -5,7 +5,7 @@ package network
 // File that was not parsed it is zero, and problems have no line.
 type origin struct {
 	name         string
-	links, flows marks
+	links, flows entryOrigins
 
 	methodLine, coordinatorLine, serverLine int32
 	// forAgents is set by any key that only agents use.
@@ -14,33 +14,33 @@ type origin struct {
 	faulty keySet
 }
 
-// mark is the line of a link or flow, and its keys that have a mistake.
-type mark struct {
+// entryOrigin is the line of a link or flow, and its keys that have a mistake.
+type entryOrigin struct {
 	line   int32
 	faulty keySet
 }
 
-// marks keeps the faults apart because a valid file has none, and may have
-// millions of lines.
-type marks struct {
+// entryOrigins keeps the faults apart because a valid file has none, and may
+// have millions of lines.
+type entryOrigins struct {
 	lines  []int32
 	faulty map[int]keySet
 }
 
-func (m *marks) add(next mark) {
+func (o *entryOrigins) add(next entryOrigin) {
 	if next.faulty != 0 {
-		if m.faulty == nil {
-			m.faulty = map[int]keySet{}
+		if o.faulty == nil {
+			o.faulty = map[int]keySet{}
 		}
-		m.faulty[len(m.lines)] = next.faulty
+		o.faulty[len(o.lines)] = next.faulty
 	}
-	m.lines = append(m.lines, next.line)
+	o.lines = append(o.lines, next.line)
 }
 
 // at accepts any index, since callers may have added to the File.
-func (m *marks) at(i int) mark {
-	if i >= len(m.lines) {
-		return mark{}
+func (o *entryOrigins) at(i int) entryOrigin {
+	if i >= len(o.lines) {
+		return entryOrigin{}
 	}
-	return mark{line: m.lines[i], faulty: m.faulty[i]}
+	return entryOrigin{line: o.lines[i], faulty: o.faulty[i]}
 }

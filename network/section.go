@@ -30,7 +30,7 @@ func (s *section) line(k key) int32 {
 	return s.whole.line
 }
 
-func (s *section) mark() mark { return mark{line: s.whole.line, faulty: s.faulty} }
+func (s *section) origin() entryOrigin { return entryOrigin{line: s.whole.line, faulty: s.faulty} }
 
 // open sorts the values of v by key. If v is no mapping, every key is faulty.
 func (d *decoder) open(v *value, sc *schema) section {
@@ -73,17 +73,17 @@ func (d *decoder) unknownKey(s *section, sc *schema, word, val *value) {
 		}
 		return
 	}
-	misplaced, homes := homesOf(word.text)
+	misplaced, sections := sectionsWithKey(word.text)
 	k, near := sc.guess(word.text)
 	advice := fmt.Sprintf("%s takes %s", sc.title, series(sc.names(), "and"))
 	switch {
-	case near && (len(homes) == 0 || s.values[k] == nil):
+	case near && (len(sections) == 0 || s.values[k] == nil):
 		advice = fmt.Sprintf("did you mean %q?", k)
 		if s.values[k] == nil {
 			s.faulty.add(k)
 		}
-	case len(homes) > 0:
-		advice = "it belongs in " + series(homes, "or")
+	case len(sections) > 0:
+		advice = "it belongs in " + series(sections, "or")
 		if _, ok := matchSchema.find(word.text); ok {
 			misplaced = keyMatch
 		}

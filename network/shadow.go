@@ -18,30 +18,30 @@ const (
 // whether to one or to several between them.
 func (f *File) checkShadows(r *report) {
 	addresses := newAddressAxis(f.Flows)
-	earlier := claims{work: shadowReserve}
+	earlier := regionIndex{work: shadowReserve}
 	for i := 0; i < len(f.Flows) && !r.full(); i++ {
 		if f.Flows[i].Match == nil {
 			continue
 		}
 		regions := addresses.regions(f.Flows[i].Match)
-		takers := earlier.takers(regions)
+		shadowing := earlier.shadowingFlows(regions)
 		switch {
-		case len(takers) == 0:
+		case len(shadowing) == 0:
 			earlier.add(i, regions)
-		case len(takers) == 1 && f.Flows[takers[0]].Name == f.Flows[i].Name:
+		case len(shadowing) == 1 && f.Flows[shadowing[0]].Name == f.Flows[i].Name:
 			// An entry pasted twice is reported for its name.
 		default:
 			r.addf(f.origin.flows.at(i).line, "%s: it is shadowed: every packet that it matches goes to %s; "+
 				"the first flow that matches takes a packet, whatever its node",
-				f.flowLabel(i), some(len(takers), func(j int) string {
-					return fmt.Sprintf("%s (line %d)", f.flowLabel(takers[j]), f.origin.flows.at(takers[j]).line)
+				f.flowLabel(i), some(len(shadowing), func(j int) string {
+					return fmt.Sprintf("%s (line %d)", f.flowLabel(shadowing[j]), f.origin.flows.at(shadowing[j]).line)
 				}))
 		}
 	}
 }
 
-// claims are the regions of the flows so far, in the order of the file.
-type claims struct {
+// regionIndex holds the regions of the flows so far, in the order of the file.
+type regionIndex struct {
 	regions []region
 	flows   []int
 	// blocks files each span of each region under the smallest aligned block of
@@ -58,47 +58,47 @@ type block struct {
 	size, prefix uint32
 }
 
-func (c *claims) add(flow int, regions []region) {
+func (x *regionIndex) add(flow int, regions []region) {
 	for _, r := range regions {
-		id := int32(len(c.regions))
-		c.regions, c.flows = append(c.regions, r), append(c.flows, flow)
+		id := int32(len(x.regions))
+		x.regions, x.flows = append(x.regions, r), append(x.flows, flow)
 		for axis, set := range r {
-			if c.blocks[axis] == nil {
-				c.blocks[axis] = map[block][]int32{}
+			if x.blocks[axis] == nil {
+				x.blocks[axis] = map[block][]int32{}
 			}
 			for _, s := range set {
 				size := uint32(bits.Len32(s.first ^ s.last))
 				b := block{size, s.first >> size}
-				c.blocks[axis][b] = append(c.blocks[axis][b], id)
-				c.sizes[axis] |= 1 << size
+				x.blocks[axis][b] = append(x.blocks[axis][b], id)
+				x.sizes[axis] |= 1 << size
 			}
 		}
 	}
 }
 
-// takers returns the flows that between them take all of the regions, in
+// shadowingFlows returns the flows that between them take all of the regions, in
 // order, or nil if some packet is left.
 //
 // It asks who takes one packet of a region, cuts that flow's share out, and
 // goes on with the pieces. For most flows nobody takes the first packet.
-func (c *claims) takers(regions []region) []int {
+func (x *regionIndex) shadowingFlows(regions []region) []int {
 	// Half of the reserve is held back, so that one flow cannot spend it all.
-	held := max(c.work, 0) / 2
-	c.work = held + shadowWorkPerFlow
-	defer func() { c.work = min(c.work+held, shadowReserve) }()
+	held := max(x.work, 0) / 2
+	x.work = held + shadowWorkPerFlow
+	defer func() { x.work = min(x.work+held, shadowReserve) }()
 
 	var flows []int
 	for left := slices.Clone(regions); len(left) > 0; {
 		r := left[len(left)-1]
 		left = left[:len(left)-1]
-		id := c.first(r.corner())
-		if id < 0 || c.work < 0 {
+		id := x.first(r.corner())
+		if id < 0 || x.work < 0 {
 			return nil
 		}
-		flows = append(flows, c.flows[id])
-		for axis, taken := range c.regions[id] {
+		flows = append(flows, x.flows[id])
+		for axis, taken := range x.regions[id] {
 			in, out := r[axis].split(taken)
-			c.work -= len(in) + len(out)
+			x.work -= len(in) + len(out)
 			if len(out) > 0 {
 				piece := r
 				piece[axis] = out
@@ -112,17 +112,17 @@ func (c *claims) takers(regions []region) []int {
 }
 
 // first returns the earliest region that contains p, or -1.
-func (c *claims) first(p point) int {
+func (x *regionIndex) first(p point) int {
 	var fewest, lists [][]int32
 	least := 0
 	for axis := range axes {
 		count := 0
 		lists = lists[:0]
-		for sizes := c.sizes[axis]; sizes != 0; sizes &= sizes - 1 {
+		for sizes := x.sizes[axis]; sizes != 0; sizes &= sizes - 1 {
 			size := uint32(bits.TrailingZeros64(sizes))
-			ids := c.blocks[axis][block{size, p[axis] >> size}]
+			ids := x.blocks[axis][block{size, p[axis] >> size}]
 			lists, count = append(lists, ids), count+len(ids)
-			c.work--
+			x.work--
 		}
 		if axis == 0 || count < least {
 			fewest, lists, least = lists, fewest, count
@@ -131,10 +131,11 @@ func (c *claims) first(p point) int {
 	first := -1
 	for _, ids := range fewest {
 		for _, id := range ids {
-			if c.work--; c.work < 0 || first >= 0 && int(id) >= first {
+			x.work--
+			if x.work < 0 || first >= 0 && int(id) >= first {
 				break
 			}
-			if c.regions[id].contains(p) {
+			if x.regions[id].contains(p) {
 				first = int(id)
 			}
 		}

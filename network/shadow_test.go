@@ -68,7 +68,7 @@ func TestShadowsAgainstEveryPacket(t *testing.T) {
 				Src: pick(rng, prefixes...), Dst: pick(rng, prefixes...), Protocols: pick[uint8](rng, 1, 6, 17),
 				SrcPorts: pick(rng, ports...), DstPorts: pick(rng, ports...), DSCPs: pick[uint8](rng, 0),
 			}})
-			f.origin.flows.add(mark{line: int32(i + 1)})
+			f.origin.flows.add(entryOrigin{line: int32(i + 1)})
 		}
 		matches, takes := make([]bool, len(f.Flows)), make([]bool, len(f.Flows))
 		for _, p := range packets {
@@ -124,16 +124,16 @@ func TestShadowSearchOutOfWorkReportsNothing(t *testing.T) {
 		flows[i].Match = &Match{DstPorts: []PortRange{{uint16(i + 1), uint16(i + 1)}}}
 	}
 	addresses := newAddressAxis(flows)
-	var earlier claims
+	var earlier regionIndex
 	for i, flow := range flows {
 		earlier.add(i, addresses.regions(flow.Match))
 	}
 	all := addresses.regions(&Match{DstPorts: []PortRange{{1, 5000}}})
-	if got := earlier.takers(all); got != nil {
+	if got := earlier.shadowingFlows(all); got != nil {
 		t.Errorf("got %d takers without a reserve, want none", len(got))
 	}
 	earlier.work = shadowReserve
-	if got := earlier.takers(all); len(got) != len(flows) {
+	if got := earlier.shadowingFlows(all); len(got) != len(flows) {
 		t.Errorf("got %d takers, want %d", len(got), len(flows))
 	}
 }

@@ -18,7 +18,8 @@ func readBounded(name string, r io.Reader, size int64) ([]byte, error) {
 		chunks [][]byte
 	)
 	buffer.Grow(int(min(size, step)) + bytes.MinRead)
-	for total := int64(0); ; {
+	var total int64
+	for {
 		n, err := buffer.ReadFrom(io.LimitReader(r, step))
 		if err != nil {
 			return nil, fmt.Errorf("reading the network file: %w", err)

@@ -38,8 +38,8 @@ type class struct {
 // classes is indexed by bucket ID.
 type classes []class
 
-// reach makes room for an ID.
-func (c *classes) reach(id int) {
+// grow makes room for an ID.
+func (c *classes) grow(id int) {
 	*c = append(*c, make(classes, max(id+1-len(*c), 0))...)
 }
 
@@ -92,7 +92,7 @@ func (e *Egress) write(buckets []Bucket, prune bool) error {
 		c := &e.classes[id]
 		if prune && err == nil && c.rate != 0 && !c.wanted {
 			*c = class{}
-			e.shaper.conn.add(request{verb: unix.RTM_DELTCLASS, header: e.classHeader(uint16(id))})
+			e.shaper.conn.add(request{messageType: unix.RTM_DELTCLASS, header: e.classHeader(uint16(id))})
 		}
 		c.wanted = false
 	}
@@ -110,20 +110,22 @@ func (e *Egress) write(buckets []Bucket, prune bool) error {
 
 // writeBucket queues the requests that bring one bucket up to date.
 func (e *Egress) writeBucket(b Bucket) error {
-	e.classes.reach(int(b.ID))
-	conn, c := e.shaper.conn, &e.classes[b.ID]
+	e.classes.grow(int(b.ID))
+	conn := e.shaper.conn
+	c := &e.classes[b.ID]
 	c.wanted = true
 	if rate := toByteRate(b.Rate); c.rate != rate {
 		c.rate = rate
 		conn.add(e.classRequest(b.ID, rate))
 	}
 	frame := frameSize(e.mtu)
-	q, fair := queue{limit: queueLimit(c.rate, frame, b.RoundTrip), largest: largestPacket(c.rate, frame)}, e.wantsFair(b.ID, *c)
+	q := queue{limit: queueLimit(c.rate, frame, b.RoundTrip), largest: largestPacket(c.rate, frame)}
+	fair := e.wantsFair(b.ID, *c)
 	if fair {
 		q.target = codelTarget(c.rate, q.limit)
 	} else if c.fair {
 		// Only a new TBF comes with a FIFO.
-		conn.add(request{verb: unix.RTM_DELQDISC, header: e.queueHeader(b.ID)})
+		conn.add(request{messageType: unix.RTM_DELQDISC, header: e.queueHeader(b.ID)})
 	}
 	if fair == c.fair && c.queue.near(q) {
 		return nil
@@ -147,16 +149,16 @@ func (e *Egress) Rate(id uint16) network.Rate { return e.classes.get(id).rate.ra
 // readClasses brings e.classes into line with the kernel, and reports whether
 // they differed.
 func (e *Egress) readClasses() (differed bool, err error) {
-	list := request{verb: unix.RTM_GETTCLASS, header: nl.TcMsg{Ifindex: e.classHeader(0).Ifindex, Parent: bucketsHandle}}
+	list := request{messageType: unix.RTM_GETTCLASS, header: nl.TcMsg{Ifindex: e.classHeader(0).Ifindex, Parent: bucketsHandle}}
 	if e.fairQueues != absent {
 		list.header.Parent = 0 // The TBFs' classes too, which name what is under them.
 	}
-	found := &e.spare
-	_, err = complete(func() (struct{}, error) {
+	found := &e.scratchClasses
+	_, err = retryInterrupted(func() (struct{}, error) {
 		clear(*found)
 		return struct{}{}, e.shaper.conn.dump(list, func(header *nl.TcMsg, attributes []byte) {
 			if id := uint16(header.Handle >> 16); id <= maxBucketID && header.Info == fairHandle(id) {
-				found.reach(int(id))
+				found.grow(int(id))
 				(*found)[id].fair = true
 				return
 			}
@@ -166,7 +168,7 @@ func (e *Egress) readClasses() (differed bool, err error) {
 				return
 			}
 			id := uint16(header.Handle)
-			found.reach(int(id))
+			found.grow(int(id))
 			c := &(*found)[id]
 			c.rate = byteRate(nl.DeserializeTcHtbCopt(parameters).Rate.Rate)
 			if rate64 := attribute(options, nl.TCA_HTB_RATE64); len(rate64) == 8 {
@@ -180,8 +182,8 @@ func (e *Egress) readClasses() (differed bool, err error) {
 	if err != nil {
 		return false, fmt.Errorf("listing the token buckets of %s: %w", e.Name, err)
 	}
-	found.reach(len(e.classes) - 1)
-	e.classes.reach(len(*found) - 1)
-	e.classes, e.spare = e.spare, e.classes
-	return !slices.Equal(e.classes, e.spare), nil
+	found.grow(len(e.classes) - 1)
+	e.classes.grow(len(*found) - 1)
+	e.classes, e.scratchClasses = e.scratchClasses, e.classes
+	return !slices.Equal(e.classes, e.scratchClasses), nil
 }

@@ -10,13 +10,13 @@ import (
 // Interfaces names, by index, every interface in the namespace that is not
 // Fairway's own, and every vanished one that has left a device behind.
 func (s *Shaper) Interfaces() (map[int]string, error) {
-	links, err := complete(s.handle.LinkList)
+	links, err := retryInterrupted(s.handle.LinkList)
 	if err != nil {
 		return nil, fmt.Errorf("listing interfaces: %w", err)
 	}
 	names := map[int]string{}
 	for _, link := range links {
-		if index, ours := served(link); !ours {
+		if index, ours := servedInterface(link); !ours {
 			names[link.Attrs().Index] = link.Attrs().Name
 		} else if names[index] == "" {
 			names[index] = fmt.Sprintf("the former interface %d", index)

@@ -52,14 +52,16 @@ func (c *conn) add(r request) {
 		c.failed = c.flush()
 	}
 	c.seq++
-	c.pending, c.last = c.pending+1, len(c.out)
+	c.pending++
+	c.last = len(c.out)
 	c.out = r.appendTo(c.out, c.seq)
 }
 
 // flush carries out what is queued, and returns the first failure since the last flush.
 func (c *conn) flush() error {
 	err := c.failed
-	if c.failed = nil; c.pending > 0 {
+	c.failed = nil
+	if c.pending > 0 {
 		// Failures are always answered, so only the last needs acknowledging.
 		flags := c.out[c.last+6:]
 		binary.NativeEndian.PutUint16(flags, binary.NativeEndian.Uint16(flags)|unix.NLM_F_ACK)
@@ -85,18 +87,20 @@ func (c *conn) dump(r request, visit func(*nl.TcMsg, []byte)) error {
 func (c *conn) exchange(visit func(*nl.TcMsg, []byte)) error {
 	sent := uint32(c.pending)
 	_, err := unix.Write(c.fd, c.out)
-	if c.out, c.pending = c.out[:0], 0; err != nil {
+	c.out, c.pending = c.out[:0], 0
+	if err != nil {
 		return err
 	}
 	var first error
-	for in := []byte(nil); ; {
+	var in []byte
+	for {
 		if len(in) == 0 {
 			if in, err = c.receive(); err != nil {
 				return err
 			}
 		}
-		var a answer
-		if a, in, err = cutAnswer(in); err != nil {
+		var a reply
+		if a, in, err = cutReply(in); err != nil {
 			return err
 		}
 		if c.seq-a.seq >= sent {
@@ -107,7 +111,8 @@ func (c *conn) exchange(visit func(*nl.TcMsg, []byte)) error {
 		}
 		switch {
 		case a.kind == unix.NLMSG_ERROR || a.kind == unix.NLMSG_DONE:
-			if first = cmp.Or(first, a.failure()); a.seq == c.seq {
+			first = cmp.Or(first, a.failure())
+			if a.seq == c.seq {
 				return first
 			}
 		case visit != nil && len(a.data) >= nl.SizeofTcMsg:

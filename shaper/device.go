@@ -17,8 +17,8 @@ func relayName(ifindex int) string   { return "fwayr" + strconv.Itoa(ifindex) }
 
 var deviceName = regexp.MustCompile(`^fwayr?([0-9]+)$`)
 
-// served gives the interface that link serves, if it is a device of Fairway's.
-func served(link netlink.Link) (ifindex int, ours bool) {
+// servedInterface gives the interface that link serves, if it is a device of Fairway's.
+func servedInterface(link netlink.Link) (ifindex int, ours bool) {
 	match := deviceName.FindStringSubmatch(link.Attrs().Name)
 	if match == nil || link.Type() != "ifb" {
 		return 0, false
@@ -31,7 +31,7 @@ func served(link netlink.Link) (ifindex int, ours bool) {
 func (e *Egress) ensureDevice(name string) (netlink.Link, error) {
 	h := e.shaper.handle
 	link, err := h.LinkByName(name)
-	if gone(err) {
+	if isNotFound(err) {
 		attributes := netlink.NewLinkAttrs()
 		attributes.Name = name
 		if err = h.LinkAdd(&netlink.Ifb{LinkAttrs: attributes}); err != nil {
@@ -42,7 +42,7 @@ func (e *Egress) ensureDevice(name string) (netlink.Link, error) {
 	if err != nil {
 		return nil, fmt.Errorf("finding device %s: %w", name, err)
 	}
-	if _, ours := served(link); !ours {
+	if _, ours := servedInterface(link); !ours {
 		return nil, fmt.Errorf("a device named %s exists and is not Fairway's; rename it", name)
 	}
 	if !isUp(link) {
@@ -61,12 +61,12 @@ func (e *Egress) ensureDevice(name string) (netlink.Link, error) {
 func (s *Shaper) removeDevice(name string) (bool, error) {
 	link, err := s.handle.LinkByName(name)
 	if err == nil {
-		if _, ours := served(link); !ours {
+		if _, ours := servedInterface(link); !ours {
 			return false, nil
 		}
 		err = s.handle.LinkDel(link)
 	}
-	if err != nil && !gone(err) {
+	if err != nil && !isNotFound(err) {
 		return false, fmt.Errorf("removing device %s: %w", name, err)
 	}
 	return err == nil, nil

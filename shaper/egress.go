@@ -33,10 +33,10 @@ type Egress struct {
 	mtu    int
 	// buckets and relay are nil until Prepare, and relay unless NeedsTCX.
 	buckets, relay netlink.Link
-	// spare takes the next listing of the classes.
-	classes, spare classes
-	fairQueues     support
-	filters        []filter
+	// scratchClasses takes the next listing of the classes.
+	classes, scratchClasses classes
+	fairQueues              support
+	filters                 []filter
 }
 
 // Programs are the file descriptors that package ebpf provides. Its type of the
@@ -64,7 +64,7 @@ func (s *Shaper) Egress(name string) (*Egress, error) {
 
 func (s *Shaper) link(name string) (netlink.Link, error) {
 	link, err := s.handle.LinkByName(name)
-	if gone(err) {
+	if isNotFound(err) {
 		err = ErrNoInterface
 	}
 	if err != nil {
@@ -164,7 +164,7 @@ func (e *Egress) attachClsact(programs Programs) (err error) {
 		handle: firstHandle, priority: existing.priority(firstHandle, 1, +1), program: programs.Classify,
 	}
 	if created || existing.ownsClsact() {
-		first.name = ownerName
+		first.name = clsactOwnerName
 	}
 	if e.buckets == nil {
 		if err := e.setFilter(first); err != nil {
@@ -182,7 +182,9 @@ func (e *Egress) attachClsact(programs Programs) (err error) {
 	// the packet from captures at the far end of a veth. The last filter's
 	// action exists to be skipped.
 	last := first
-	last.handle, last.priority, last.program = lastHandle, existing.priority(lastHandle, lastPriority, -1), programs.Returned
+	last.handle = lastHandle
+	last.priority = existing.priority(lastHandle, lastPriority, -1)
+	last.program = programs.Returned
 	if err := e.setFilter(last); err != nil {
 		return err
 	}
@@ -202,9 +204,9 @@ func (e *Egress) Conflicts() ([]string, error) {
 	var conflicts []string
 	for _, other := range slices.Compact(list.others) {
 		about := fmt.Sprintf("the egress filter of priority %d (%s)", other.priority, other.kind)
-		if other.early {
+		if other.runsFirst {
 			conflicts = append(conflicts, about+" runs first, and Fairway misses the packets that it takes")
-		} else if e.buckets != nil && other.acts {
+		} else if e.buckets != nil && other.mayHaveActions {
 			conflicts = append(conflicts, about+" has its actions skipped for shaped packets")
 		}
 	}

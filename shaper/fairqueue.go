@@ -10,14 +10,14 @@ import (
 )
 
 const (
-	// A bucket gets fq_codel from fairFrom up, and loses it under fairDownTo. The
-	// gap is there because each change drops what is queued. In a slower bucket,
-	// leastMemory would let a sender that ignores loss queue for many seconds.
-	fairFrom   = 500 * network.Kbit
-	fairDownTo = 250 * network.Kbit
-	// leastMemory holds the segments of one offloaded packet. If those overflow an
+	// A bucket gets fq_codel from fairOnRate up, and loses it under fairOffRate.
+	// The gap is there because each change drops what is queued. In a slower bucket,
+	// minFairMemory would let a sender that ignores loss queue for many seconds.
+	fairOnRate  = 500 * network.Kbit
+	fairOffRate = 250 * network.Kbit
+	// minFairMemory holds the segments of one offloaded packet. If those overflow an
 	// empty fq_codel under a TBF, the kernel's count of the backlog goes wrong.
-	leastMemory = 160 << 10
+	minFairMemory = 160 << 10
 	// hashFlows costs about 2 KiB a bucket, where the default would cost 68 KiB.
 	hashFlows = 32
 )
@@ -39,7 +39,7 @@ func (e *Egress) wantsFair(id uint16, c class) bool {
 	if e.fairQueues == absent || fairHandle(id) == bucketsHandle {
 		return false
 	}
-	return c.rate.rate() >= fairFrom || c.fair && c.rate.rate() >= fairDownTo
+	return c.rate.rate() >= fairOnRate || c.fair && c.rate.rate() >= fairOffRate
 }
 
 // fairRequest adds or changes the fq_codel under a bucket's TBF, whose own limit
@@ -47,7 +47,7 @@ func (e *Egress) wantsFair(id uint16, c class) bool {
 func (e *Egress) fairRequest(id uint16, q queue, exists bool) request {
 	// The kernel counts buffers, which are up to three times their frames. The
 	// limit in packets only has to stay out of the way.
-	memory := uint32(min(max(3*uint64(q.limit), leastMemory), 1<<30))
+	memory := uint32(min(max(3*uint64(q.limit), minFairMemory), 1<<30))
 	var options options
 	options.add32(nl.TCA_FQ_CODEL_TARGET, uint32(q.target.Microseconds()))
 	options.add32(nl.TCA_FQ_CODEL_INTERVAL, uint32(codelInterval(q.target).Microseconds()))
@@ -61,7 +61,7 @@ func (e *Egress) fairRequest(id uint16, q queue, exists bool) request {
 		options.add32(nl.TCA_FQ_CODEL_FLOWS, hashFlows)
 	}
 	return request{
-		verb: unix.RTM_NEWQDISC, flags: unix.NLM_F_CREATE | unix.NLM_F_REPLACE, kind: "fq_codel", options: options,
+		messageType: unix.RTM_NEWQDISC, flags: unix.NLM_F_CREATE | unix.NLM_F_REPLACE, kind: "fq_codel", options: options,
 		header: nl.TcMsg{Ifindex: e.classHeader(id).Ifindex, Parent: queueHandle(id) | 1, Handle: fairHandle(id)},
 	}
 }

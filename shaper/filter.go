@@ -16,9 +16,9 @@ const (
 	firstHandle = 0xfa170001
 	lastHandle  = 0xfa170002
 	filterName  = "fairway"
-	// ownerName also records that the clsact qdisc was made for the filter, so
+	// clsactOwnerName also records that the clsact qdisc was made for the filter, so
 	// that whoever cleans up knows to remove it.
-	ownerName = "fairway+clsact"
+	clsactOwnerName = "fairway+clsact"
 
 	lastPriority = 0xffff
 )
@@ -56,7 +56,7 @@ func (s *Shaper) setFilter(f filter) error {
 		options.add(nl.TCA_BPF_ACT, actions.Serialize()[unix.SizeofRtAttr:])
 	}
 	err := s.conn.do(request{
-		verb: unix.RTM_NEWTFILTER, flags: unix.NLM_F_CREATE | unix.NLM_F_REPLACE, header: f.header(), kind: "bpf", options: options,
+		messageType: unix.RTM_NEWTFILTER, flags: unix.NLM_F_CREATE | unix.NLM_F_REPLACE, header: f.header(), kind: "bpf", options: options,
 	})
 	if err != nil && strings.Contains(err.Error(), "action") {
 		return needsModule(err, "act_mirred", "CONFIG_NET_ACT_MIRRED")
@@ -65,7 +65,7 @@ func (s *Shaper) setFilter(f filter) error {
 }
 
 func (s *Shaper) deleteFilter(f filter) error {
-	if err := s.conn.do(request{verb: unix.RTM_DELTFILTER, header: f.header(), kind: "bpf"}); !gone(err) {
+	if err := s.conn.do(request{messageType: unix.RTM_DELTFILTER, header: f.header(), kind: "bpf"}); !isNotFound(err) {
 		return err
 	}
 	return nil
@@ -81,12 +81,11 @@ type filterList struct {
 type otherFilter struct {
 	priority uint16
 	kind     string
-	// shares says that one of Fairway's can have the same priority.
-	shares bool
-	// early says that it runs before any of Fairway's.
-	early bool
-	// acts says that it may have actions.
-	acts bool
+	// canSharePriority says that one of Fairway's can have the same priority.
+	canSharePriority bool
+	// runsFirst says that it runs before any of Fairway's.
+	runsFirst      bool
+	mayHaveActions bool
 }
 
 func (l filterList) find(handle uint32) (filter, bool) {
@@ -102,19 +101,19 @@ func (l filterList) priority(handle uint32, from uint16, step int) uint16 {
 	if f, ok := l.find(handle); ok {
 		return f.priority
 	}
-	for slices.ContainsFunc(l.others, func(o otherFilter) bool { return o.priority == from && !o.shares }) {
+	for slices.ContainsFunc(l.others, func(o otherFilter) bool { return o.priority == from && !o.canSharePriority }) {
 		from += uint16(step)
 	}
 	return from
 }
 
 func (l filterList) ownsClsact() bool {
-	return slices.ContainsFunc(l.ours, func(f filter) bool { return f.name == ownerName })
+	return slices.ContainsFunc(l.ours, func(f filter) bool { return f.name == clsactOwnerName })
 }
 
 func (s *Shaper) listFilters(ifindex int, parent uint32) (filterList, error) {
-	dump := request{verb: unix.RTM_GETTFILTER, header: nl.TcMsg{Ifindex: int32(ifindex), Parent: parent}}
-	list, err := complete(func() (list filterList, err error) {
+	dump := request{messageType: unix.RTM_GETTFILTER, header: nl.TcMsg{Ifindex: int32(ifindex), Parent: parent}}
+	list, err := retryInterrupted(func() (list filterList, err error) {
 		err = s.conn.dump(dump, func(header *nl.TcMsg, attributes []byte) {
 			priority, protocol := netlink.MajorMinor(header.Info)
 			kind := unix.ByteSliceToString(attribute(attributes, nl.TCA_KIND))
@@ -123,13 +122,13 @@ func (s *Shaper) listFilters(ifindex int, parent uint32) (filterList, error) {
 			switch {
 			case kind == "bpf" && header.Handle == 0:
 				// The heading of a priority, not a filter.
-			case kind == "bpf" && (header.Handle == firstHandle || header.Handle == lastHandle) && (name == filterName || name == ownerName):
+			case kind == "bpf" && (header.Handle == firstHandle || header.Handle == lastHandle) && (name == filterName || name == clsactOwnerName):
 				list.ours = append(list.ours, filter{ifindex: ifindex, parent: parent, handle: header.Handle, priority: priority, name: name})
 			default:
 				list.others = append(list.others, otherFilter{
-					priority: priority, kind: kind, early: len(list.ours) == 0,
-					shares: kind == "bpf" && protocol == nl.Swap16(unix.ETH_P_ALL),
-					acts:   kind != "bpf" || attribute(options, nl.TCA_BPF_ACT) != nil,
+					priority: priority, kind: kind, runsFirst: len(list.ours) == 0,
+					canSharePriority: kind == "bpf" && protocol == nl.Swap16(unix.ETH_P_ALL),
+					mayHaveActions:   kind != "bpf" || attribute(options, nl.TCA_BPF_ACT) != nil,
 				})
 			}
 		})
@@ -141,8 +140,8 @@ func (s *Shaper) listFilters(ifindex int, parent uint32) (filterList, error) {
 	return list, nil
 }
 
-func clsactRequest(verb, flags uint16, ifindex int) request {
-	return request{verb: verb, flags: flags, kind: "clsact", header: nl.TcMsg{
+func clsactRequest(messageType, flags uint16, ifindex int) request {
+	return request{messageType: messageType, flags: flags, kind: "clsact", header: nl.TcMsg{
 		Ifindex: int32(ifindex), Parent: netlink.HANDLE_CLSACT, Handle: netlink.MakeHandle(0xffff, 0),
 	}}
 }
@@ -163,7 +162,7 @@ func (s *Shaper) removeIdleClsact(ifindex int) error {
 			return err
 		}
 	}
-	if err := s.conn.do(clsactRequest(unix.RTM_DELQDISC, 0, ifindex)); err != nil && !gone(err) {
+	if err := s.conn.do(clsactRequest(unix.RTM_DELQDISC, 0, ifindex)); err != nil && !isNotFound(err) {
 		return fmt.Errorf("removing the clsact qdisc: %w", err)
 	}
 	return nil
@@ -172,7 +171,7 @@ func (s *Shaper) removeIdleClsact(ifindex int) error {
 // hasIngressQdisc reports whether the place of a clsact qdisc is taken. Filters
 // meant for egress would then silently land on ingress.
 func (s *Shaper) hasIngressQdisc(link netlink.Link) (bool, error) {
-	qdiscs, err := complete(func() ([]netlink.Qdisc, error) { return s.handle.QdiscList(link) })
+	qdiscs, err := retryInterrupted(func() ([]netlink.Qdisc, error) { return s.handle.QdiscList(link) })
 	if err != nil {
 		return false, fmt.Errorf("listing qdiscs: %w", err)
 	}

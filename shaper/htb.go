@@ -40,7 +40,7 @@ func (e *Egress) classRequest(id uint16, rate byteRate) request {
 	options.add(nl.TCA_HTB_PARMS, parameters.Serialize())
 	options.add64(nl.TCA_HTB_RATE64, uint64(rate))
 	options.add64(nl.TCA_HTB_CEIL64, uint64(rate))
-	return request{verb: unix.RTM_NEWTCLASS, flags: unix.NLM_F_CREATE, header: e.classHeader(id), kind: "htb", options: options}
+	return request{messageType: unix.RTM_NEWTCLASS, flags: unix.NLM_F_CREATE, header: e.classHeader(id), kind: "htb", options: options}
 }
 
 // queueRequest sets a class's queue: a TBF so fast that it never holds a packet
@@ -54,7 +54,7 @@ func (e *Egress) queueRequest(id uint16, q queue) request {
 	options.add64(nl.TCA_TBF_RATE64, uint64(instant))
 	options.add32(nl.TCA_TBF_BURST, q.largest)
 	return request{
-		verb: unix.RTM_NEWQDISC, flags: unix.NLM_F_CREATE | unix.NLM_F_REPLACE, kind: "tbf", options: options,
+		messageType: unix.RTM_NEWQDISC, flags: unix.NLM_F_CREATE | unix.NLM_F_REPLACE, kind: "tbf", options: options,
 		header: e.queueHeader(id),
 	}
 }
@@ -73,7 +73,7 @@ func (s *Shaper) ensureHTB(device netlink.Link) error {
 	options.add(nl.TCA_HTB_INIT, parameters.Serialize())
 	options.add32(nl.TCA_HTB_DIRECT_QLEN, 1000)
 	add := request{
-		verb: unix.RTM_NEWQDISC, flags: unix.NLM_F_CREATE | unix.NLM_F_REPLACE | unix.NLM_F_EXCL, kind: "htb", options: options,
+		messageType: unix.RTM_NEWQDISC, flags: unix.NLM_F_CREATE | unix.NLM_F_REPLACE | unix.NLM_F_EXCL, kind: "htb", options: options,
 		header: nl.TcMsg{Ifindex: int32(device.Attrs().Index), Parent: netlink.HANDLE_ROOT, Handle: bucketsHandle},
 	}
 	if err := s.conn.do(add); err != nil && !errors.Is(err, unix.EEXIST) {

@@ -11,17 +11,17 @@ import (
 // request is one change to a qdisc, class or filter. It is a plain value, unlike
 // the netlink library's attributes, so that rewriting rates leaves no garbage.
 type request struct {
-	verb, flags uint16
-	header      nl.TcMsg
-	kind        string
-	options     options
+	messageType, flags uint16
+	header             nl.TcMsg
+	kind               string
+	options            options
 }
 
 // appendTo adds the request to a buffer of netlink messages.
 func (r *request) appendTo(out []byte, seq uint32) []byte {
 	start := len(out)
 	out = binary.NativeEndian.AppendUint32(out, 0)
-	out = binary.NativeEndian.AppendUint16(out, r.verb)
+	out = binary.NativeEndian.AppendUint16(out, r.messageType)
 	out = binary.NativeEndian.AppendUint16(out, r.flags|unix.NLM_F_REQUEST)
 	out = binary.NativeEndian.AppendUint32(out, seq)
 	out = binary.NativeEndian.AppendUint32(out, 0)
@@ -41,11 +41,11 @@ func (r *request) appendTo(out []byte, seq uint32) []byte {
 // options is a list of attributes. Its size depends on no input, and the longest,
 // a filter's, fits.
 type options struct {
-	room   [128]byte
+	buffer [128]byte
 	length int
 }
 
-func (o *options) bytes() []byte { return o.room[:o.length] }
+func (o *options) bytes() []byte { return o.buffer[:o.length] }
 
 func (o *options) add(kind uint16, value []byte) {
 	o.length = len(appendAttribute(o.bytes(), kind, value))
@@ -86,15 +86,15 @@ func attribute(attributes []byte, kind uint16) []byte {
 	return nil
 }
 
-// answer is one message from the kernel.
-type answer struct {
+// reply is one message from the kernel.
+type reply struct {
 	kind, flags uint16
 	seq         uint32
 	data        []byte
 }
 
-// cutAnswer takes the first message off a buffer of them.
-func cutAnswer(in []byte) (a answer, rest []byte, err error) {
+// cutReply takes the first message off a buffer of them.
+func cutReply(in []byte) (a reply, rest []byte, err error) {
 	length := 0
 	if len(in) >= unix.SizeofNlMsghdr {
 		length = int(binary.NativeEndian.Uint32(in))
@@ -102,14 +102,14 @@ func cutAnswer(in []byte) (a answer, rest []byte, err error) {
 	if length < unix.SizeofNlMsghdr || length > len(in) {
 		return a, nil, fmt.Errorf("the kernel's answer is cut short, at %d bytes", len(in))
 	}
-	return answer{
+	return reply{
 		kind: binary.NativeEndian.Uint16(in[4:]), flags: binary.NativeEndian.Uint16(in[6:]),
 		seq: binary.NativeEndian.Uint32(in[8:]), data: in[unix.SizeofNlMsghdr:length],
 	}, in[min(aligned(length), len(in)):], nil
 }
 
 // failure decodes an acknowledgement, with the kernel's explanation if any.
-func (a answer) failure() error {
+func (a reply) failure() error {
 	if len(a.data) < 4 {
 		return nil
 	}

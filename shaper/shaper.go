@@ -83,9 +83,9 @@ func (s *Shaper) Route(dst netip.Addr) (string, error) {
 	return link.Attrs().Name, nil
 }
 
-// complete repeats a listing that a concurrent change interrupted: a partial
+// retryInterrupted repeats a listing that a concurrent change interrupted: a partial
 // list is no ground for creating or deleting anything.
-func complete[T any](list func() (T, error)) (T, error) {
+func retryInterrupted[T any](list func() (T, error)) (T, error) {
 	for attempt := 1; ; attempt++ {
 		result, err := list()
 		if !errors.Is(err, netlink.ErrDumpInterrupted) || attempt == 10 {
@@ -102,7 +102,7 @@ func needsModule(err error, module, option string) error {
 	return err
 }
 
-// gone reports whether err says that the thing to remove is not there.
-func gone(err error) bool {
+// isNotFound reports whether err says that the thing to remove is not there.
+func isNotFound(err error) bool {
 	return errors.Is(err, unix.ENOENT) || errors.Is(err, unix.ENODEV) || errors.As(err, &netlink.LinkNotFoundError{})
 }

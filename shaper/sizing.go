@@ -22,14 +22,14 @@ func toByteRate(r network.Rate) byteRate {
 
 func (r byteRate) rate() network.Rate { return network.Rate(r) * 8 }
 
-// in is the number of bytes that the rate carries in d.
-func (r byteRate) in(d time.Duration) uint64 { return uint64(float64(r) * d.Seconds()) }
+// bytesIn is the number of bytes that the rate carries in d.
+func (r byteRate) bytesIn(d time.Duration) uint64 { return uint64(float64(r) * d.Seconds()) }
 
 // burst is how long a bucket's tokens last. Ten milliseconds ride out a late
 // timer without losing any rate. A slow bucket gets more, towards one offloaded
 // packet or fragmented datagram, and always two frames.
 func burst(r byteRate, frame uint64) time.Duration {
-	bytes := max(r.in(10*time.Millisecond), min(64<<10, r.in(40*time.Millisecond)), 2*frame)
+	bytes := max(r.bytesIn(10*time.Millisecond), min(64<<10, r.bytesIn(40*time.Millisecond)), 2*frame)
 	// HTB forgets tokens older than a minute.
 	return min(time.Duration(float64(bytes)/float64(r)*float64(time.Second)), time.Minute)
 }
@@ -45,10 +45,10 @@ func burst(r byteRate, frame uint64) time.Duration {
 // already has in the queue. Three round trips let it triple its rate at once.
 func queueLimit(r byteRate, frame uint64, roundTrip time.Duration) uint32 {
 	limit := max(
-		r.in(20*time.Millisecond),
-		r.in(min(3*roundTrip, 250*time.Millisecond)),
-		min(256<<10, r.in(40*time.Millisecond)),
-		min(32<<10, r.in(250*time.Millisecond)),
+		r.bytesIn(20*time.Millisecond),
+		r.bytesIn(min(3*roundTrip, 250*time.Millisecond)),
+		min(256<<10, r.bytesIn(40*time.Millisecond)),
+		min(32<<10, r.bytesIn(250*time.Millisecond)),
 		4*frame,
 	)
 	return uint32(min(limit, 1<<30))
@@ -68,7 +68,7 @@ func codelInterval(target time.Duration) time.Duration { return max(100*time.Mil
 // largestPacket is the size above which an offloaded packet is split into its
 // segments. Whole, 64 KiB would leave a 1 Mbit/s bucket twice a second.
 func largestPacket(r byteRate, frame uint64) uint32 {
-	return uint32(min(max(r.in(time.Millisecond), 2*frame), 1<<20))
+	return uint32(min(max(r.bytesIn(time.Millisecond), 2*frame), 1<<20))
 }
 
 // frameSize allows for a link header and VLAN tags.

@@ -22,7 +22,8 @@ func Stopping() error { return notify(daemon.SdNotifyStopping) }
 func Watchdog(ctx context.Context, warn func(error)) (alive func()) {
 	beats := make(chan struct{}, 1)
 	go func() {
-		for failing := false; ; {
+		failing := false
+		for {
 			select {
 			case <-ctx.Done():
 				return

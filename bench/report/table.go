@@ -57,7 +57,8 @@ func (t *table) add(name string, values []benchfmt.Value) {
 		if v.Unit == "ns/op" && len(values) > 1 {
 			continue
 		}
-		if r.figures[v.Unit] = v.Value; !slices.Contains(t.units, v.Unit) {
+		r.figures[v.Unit] = v.Value
+		if !slices.Contains(t.units, v.Unit) {
 			t.units = append(t.units, v.Unit)
 		}
 	}

@@ -43,7 +43,7 @@ It needs root, or CAP_NET_ADMIN and CAP_BPF.`,
 		Example: "  sudo fairway run --config network.yaml --node r1",
 		Args:    configOnly,
 		RunE: func(command *cobra.Command, _ []string) error {
-			economise()
+			tuneRuntime()
 			// A closed log pipe must not end the agent with its limits in place.
 			signal.Ignore(syscall.SIGPIPE)
 			ctx, stop := interruptible(command)

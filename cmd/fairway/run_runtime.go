@@ -6,9 +6,9 @@ import (
 	"runtime/debug"
 )
 
-// economise fits Go's runtime to a small, long-lived process, unless the
+// tuneRuntime fits Go's runtime to a small, long-lived process, unless the
 // environment says otherwise.
-func economise() {
+func tuneRuntime() {
 	// Each processor has its own caches in the allocator, and the agent is one loop.
 	const mostProcessors = 4
 	if os.Getenv("GOMAXPROCS") == "" && runtime.GOMAXPROCS(0) > mostProcessors {

@@ -48,7 +48,7 @@ func (e *Exporter) Collect(metrics chan<- prometheus.Metric) {
 		metrics <- prometheus.MustNewConstMetric(d, prometheus.CounterValue, value, name)
 	}
 	r := e.latest.Load()
-	gauge(nodeStalled, truth(r == nil || e.stalled(r)))
+	gauge(nodeStalled, oneIf(r == nil || e.stalled(r)))
 	if r == nil {
 		return
 	}
@@ -59,8 +59,8 @@ func (e *Exporter) Collect(metrics chan<- prometheus.Metric) {
 			counter(flowSent, r.flowBytes[s.Name], s.Name)
 			gauge(flowPrice, s.Price, s.Name)
 			gauge(flowLimit, 1, s.Name, s.LimitedBy)
-			gauge(flowMatched, truth(s.Matched), s.Name)
-			gauge(flowConflict, truth(s.PathConflict != ""), s.Name)
+			gauge(flowMatched, oneIf(s.Matched), s.Name)
+			gauge(flowConflict, oneIf(s.PathConflict != ""), s.Name)
 		case bus.LinkStatus:
 			gauge(linkCapacity, inBytes(s.Capacity), s.Name)
 			counter(linkSent, r.linkBytes[s.Name], s.Name)
@@ -69,12 +69,12 @@ func (e *Exporter) Collect(metrics chan<- prometheus.Metric) {
 		case bus.NodeStatus:
 			gauge(nodeInfo, 1, s.Version, s.File)
 			gauge(nodeProblems, float64(len(s.Problems)))
-			gauge(nodeDryRun, truth(s.DryRun))
+			gauge(nodeDryRun, oneIf(s.DryRun))
 		}
 	}
 }
 
-func truth(b bool) float64 {
+func oneIf(b bool) float64 {
 	if b {
 		return 1
 	}

@@ -81,7 +81,8 @@ func TestExamplesQueryWhatIsServed(t *testing.T) {
 func TestTheDocsListEveryMetric(t *testing.T) {
 	metrics, documented := served(t), map[string]bool{}
 	for _, name := range metricName.FindAllString(string(read(t, "docs/metrics.md")), -1) {
-		if documented[name] = true; metrics[name] == nil {
+		documented[name] = true
+		if metrics[name] == nil {
 			t.Errorf("%s is documented but not served", name)
 		}
 	}

@@ -21,7 +21,8 @@ func TestReloadHasAnOutcome(t *testing.T) {
 	crashed.SetUnlinkOnClose(false)
 	go func() {
 		conn, err := crashed.Accept()
-		if _ = crashed.Close(); err == nil {
+		_ = crashed.Close()
+		if err == nil {
 			_ = conn.Close()
 		}
 	}()

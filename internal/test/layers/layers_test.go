@@ -82,7 +82,8 @@ func TestLibrariesStayInTheirPackages(t *testing.T) {
 				users = append(users, name)
 			}
 		}
-		if slices.Sort(users); !slices.Equal(users, want) {
+		slices.Sort(users)
+		if !slices.Equal(users, want) {
 			t.Errorf("%s is imported by %v, want %v", library, users, want)
 		}
 	}

@@ -122,14 +122,14 @@ func (t *tally) add(r record) {
 	if t.options.Outgoing && f.direction == received {
 		return
 	}
-	fields, taker := t.classifier.classify(&f)
+	fields, flow := t.classifier.classify(&f)
 	t.caveats.observe(&f, t.options.Outgoing)
-	if taker >= 0 {
-		t.summary.Flows[taker].add(f.bytes)
+	if flow >= 0 {
+		t.summary.Flows[flow].add(f.bytes)
 		return
 	}
 	t.summary.Unmatched.add(f.bytes)
-	if taker == unmatched {
+	if flow == unmatched {
 		t.conversations.add(fields, f.bytes)
 	} else if !f.snapped {
 		t.summary.Exempt.add(f.bytes)

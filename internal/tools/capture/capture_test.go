@@ -261,7 +261,7 @@ func TestMemoryIsBoundedInAScan(t *testing.T) {
 		}
 	}
 	c := tally.classifier
-	if n := max(len(tally.conversations.table), len(c.takers.young)+len(c.takers.old), len(c.parser.fragments.young)); n > MaxConversations {
+	if n := max(len(tally.conversations.table), len(c.flowCache.young)+len(c.flowCache.old), len(c.parser.fragments.young)); n > MaxConversations {
 		t.Errorf("a table has %d entries", n)
 	}
 	if s, err := tally.finish(); err != nil || !strings.Contains(s.Conversations[0].Match, "dst: 10.0.0.2,") || !noted(s, "too many conversations") {

@@ -19,14 +19,14 @@ type Classifier struct {
 	flows  []network.Flow
 	exempt []network.Match
 	parser parser
-	// takers spares most packets a search through thousands of flows.
-	takers recent[fields, int]
+	// flowCache spares most packets a search through thousands of flows.
+	flowCache recent[fields, int]
 }
 
 // NewClassifier tries flows in order, on the packets that exempt does not match.
 func NewClassifier(flows []network.Flow, exempt []network.Match) *Classifier {
 	c := &Classifier{flows: flows, exempt: exempt}
-	c.parser.fragments.size, c.takers.size = recentDatagrams, 1<<15
+	c.parser.fragments.size, c.flowCache.size = recentDatagrams, 1<<15
 	return c
 }
 
@@ -36,8 +36,8 @@ func (c *Classifier) Flow(link LinkType, packet []byte) int {
 	if !ok {
 		return unmatched
 	}
-	_, taker := c.classify(&f)
-	return max(taker, unmatched)
+	_, flow := c.classify(&f)
+	return max(flow, unmatched)
 }
 
 func (c *Classifier) classify(f *frame) (fields, int) {
@@ -45,12 +45,12 @@ func (c *Classifier) classify(f *frame) (fields, int) {
 	if !ok {
 		return k, exempt
 	}
-	taker, known := c.takers.get(k)
+	flow, known := c.flowCache.get(k)
 	if !known {
-		taker = c.search(&k)
-		c.takers.put(k, taker)
+		flow = c.search(&k)
+		c.flowCache.put(k, flow)
 	}
-	return k, taker
+	return k, flow
 }
 
 func (c *Classifier) search(k *fields) int {

@@ -37,7 +37,8 @@ type conversation struct {
 func (c *conversations) add(k fields, bytes int) {
 	// A client's port changes with each connection, so only the service's is kept,
 	// if the two can be told apart.
-	switch k.dscp = 0; {
+	k.dscp = 0
+	switch {
 	case k.srcPort == 0 || k.dstPort == 0 || min(k.srcPort, k.dstPort) >= firstEphemeral:
 	case k.srcPort < k.dstPort:
 		k.dstPort = 0

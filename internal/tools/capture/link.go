@@ -73,11 +73,13 @@ func unwrap(r record) (frame, bool) {
 func (f *frame) cooked(protocol, hardware, packetType uint16) {
 	const ether, loopback, outgoing = 1, 772, 4
 	f.kind, f.ethernet = layers.EthernetType(protocol), hardware == ether || hardware == loopback
-	if f.bytes = f.length; f.ethernet {
+	f.bytes = f.length
+	if f.ethernet {
 		f.bytes += ethernetHeader
 	}
 	// Of a packet's two passes over loopback, libpcap keeps the incoming one.
-	if f.direction = received; packetType == outgoing || hardware == loopback {
+	f.direction = received
+	if packetType == outgoing || hardware == loopback {
 		f.direction = sent
 	}
 }

@@ -23,7 +23,7 @@ const (
 	thinning = 20
 )
 
-var contestants = []struct {
+var methods = []struct {
 	name    string
 	options solver.Options
 }{
@@ -104,7 +104,7 @@ func (v variant) run(ctx context.Context, seed uint64, calls int) (instance, err
 	for _, f := range p.Flows {
 		in.entries += len(f.Path)
 	}
-	for _, c := range contestants {
+	for _, c := range methods {
 		options := c.options
 		options.Seed, options.Tolerance, options.MaxIterations = seed, tolerance, calls
 		if options.Method != solver.Mirror {

@@ -49,7 +49,7 @@ func TestEveryMethodApproachesTheOptimumWithinItsBudget(t *testing.T) {
 	for _, in := range run(t, 1, calls).instances {
 		for i, trace := range in.traces {
 			want := 0.99 * in.optimum
-			if contestants[i].options.Step == solver.FixedStep {
+			if methods[i].options.Step == solver.FixedStep {
 				want = 0.9 * in.optimum // Its noise does not fade.
 			}
 			if s := trace.last(); s.calls > calls || s.fitted < want {

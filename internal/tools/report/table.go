@@ -23,7 +23,8 @@ func NewTable(w io.Writer, headings ...string) *Table {
 func (t *Table) Row(cells ...string) {
 	_, _ = io.WriteString(t.writer, strings.Join(cells, "\t")+"\n")
 	// Aligning needs the rows in memory, so a huge table is aligned in parts.
-	if t.rows++; t.rows%50000 == 0 {
+	t.rows++
+	if t.rows%50000 == 0 {
 		_ = t.writer.Flush()
 	}
 }

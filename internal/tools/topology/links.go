@@ -39,7 +39,8 @@ func (d *draft) addLinks(edges []edge, fallback network.Rate) error {
 				d.leaving[direction.from] = append(d.leaving[direction.from], len(d.links))
 				d.links = append(d.links, link{pair: direction})
 			}
-			if l := &d.links[position[direction]]; direction == p || !e.directed {
+			if direction == p || !e.directed {
+				l := &d.links[position[direction]]
 				l.capacity, l.edges, l.assumed = l.capacity+e.capacity, l.edges+1, l.assumed || assumed
 			}
 		}

@@ -39,7 +39,8 @@ func (t *Trace) WriteCSV(w io.Writer) error {
 	for _, row := range t.rows {
 		record := make([]string, len(row))
 		for i, value := range row {
-			if record[i] = strconv.FormatFloat(value, 'g', -1, 64); value == math.Trunc(value) && math.Abs(value) < 1e15 {
+			record[i] = strconv.FormatFloat(value, 'g', -1, 64)
+			if value == math.Trunc(value) && math.Abs(value) < 1e15 {
 				record[i] = strconv.FormatFloat(value, 'f', 0, 64)
 			}
 		}

@@ -17,8 +17,8 @@ const (
 	SilentAfter = 2 * time.Second
 	// historyLength is in reports, of which there are two a second.
 	historyLength = 20
-	// maxStrangers is few enough to list whole, since their number is not known.
-	maxStrangers = namesShown
+	// maxUnknownNames is few enough to list whole, since their number is not known.
+	maxUnknownNames = namesShown
 )
 
 // Board keeps the latest report of every flow, link and node in a network file.
@@ -27,8 +27,8 @@ type Board struct {
 	state Snapshot
 	// unheard counts the entries that have had no report.
 	unheard int
-	// patience is until when such an entry is awaited, and not yet silent.
-	patience time.Time
+	// waitUntil is until when such an entry is awaited, and not yet silent.
+	waitUntil time.Time
 }
 
 // NewBoard starts to listen at now. The digest is the file's, as agents work it out.
@@ -52,7 +52,7 @@ func NewBoard(file *network.File, digest string, now time.Time) *Board {
 	for i, name := range file.Nodes() {
 		s.nodes, s.nodeIndex[name] = append(s.nodes, node{NodeStatus: bus.NodeStatus{Name: name}}), i
 	}
-	return &Board{state: s, unheard: len(s.flows) + len(s.links) + len(s.nodes), patience: now.Add(SilentAfter)}
+	return &Board{state: s, unheard: len(s.flows) + len(s.links) + len(s.nodes), waitUntil: now.Add(SilentAfter)}
 }
 
 // record takes a report that arrived at now. The time inside it is the sender's,
@@ -66,17 +66,17 @@ func (b *Board) record(status bus.Status, now time.Time) {
 			f := &s.flows[i]
 			f.FlowStatus = s.cleanFlow(r)
 			f.history.add(f.Measured)
-			b.hear(&f.hearing, now)
+			b.markHeard(&f.liveness, now)
 		}
 	case bus.LinkStatus:
 		if i, known := b.find(s.linkIndex, "link", r.Name, now); known {
 			s.links[i].LinkStatus = cleanLink(r)
-			b.hear(&s.links[i].hearing, now)
+			b.markHeard(&s.links[i].liveness, now)
 		}
 	case bus.NodeStatus:
 		if i, known := b.find(s.nodeIndex, "node", r.Name, now); known {
 			s.nodes[i].NodeStatus = cleanNode(r)
-			b.hear(&s.nodes[i].hearing, now)
+			b.markHeard(&s.nodes[i].liveness, now)
 		}
 	}
 }
@@ -84,19 +84,20 @@ func (b *Board) record(status bus.Status, now time.Time) {
 // find notes the first few names that the file lacks.
 func (b *Board) find(index map[string]int, kind, name string, now time.Time) (int, bool) {
 	i, known := index[name]
-	if s := &b.state; !known {
-		if now.Sub(s.strangerHeard) > SilentAfter {
-			s.strangers = nil
+	if !known {
+		s := &b.state
+		if now.Sub(s.unknownHeard) > SilentAfter {
+			s.unknownNames = nil
 		}
-		s.strangerHeard = now
-		if label := kind + " " + clean(name, maxName); len(s.strangers) < maxStrangers && !slices.Contains(s.strangers, label) {
-			s.strangers = append(s.strangers, label)
+		s.unknownHeard = now
+		if label := kind + " " + clean(name, maxName); len(s.unknownNames) < maxUnknownNames && !slices.Contains(s.unknownNames, label) {
+			s.unknownNames = append(s.unknownNames, label)
 		}
 	}
 	return i, known
 }
 
-func (b *Board) hear(h *hearing, now time.Time) {
+func (b *Board) markHeard(h *liveness, now time.Time) {
 	if h.heard.IsZero() {
 		b.unheard--
 	}
@@ -111,7 +112,8 @@ func (b *Board) Gather(ctx context.Context, statuses <-chan bus.Status, limit ti
 	for waiting := true; waiting && b.unheard > 0; {
 		select {
 		case status, open := <-statuses:
-			if waiting = open; open {
+			waiting = open
+			if open {
 				b.record(status, time.Now())
 			}
 		case <-timer.C:
@@ -120,7 +122,7 @@ func (b *Board) Gather(ctx context.Context, statuses <-chan bus.Status, limit ti
 			waiting = false
 		}
 	}
-	b.patience = time.Time{}
+	b.waitUntil = time.Time{}
 	return b.at(time.Now()), ctx.Err()
 }
 
@@ -128,12 +130,13 @@ func (b *Board) Gather(ctx context.Context, statuses <-chan bus.Status, limit ti
 func (b *Board) at(now time.Time) *Snapshot {
 	s := b.state
 	s.now, s.flows, s.links, s.nodes = now, slices.Clone(s.flows), slices.Clone(s.links), slices.Clone(s.nodes)
-	if s.strangers = slices.Clone(s.strangers); now.Sub(s.strangerHeard) > SilentAfter {
-		s.strangers = nil
+	s.unknownNames = slices.Clone(s.unknownNames)
+	if now.Sub(s.unknownHeard) > SilentAfter {
+		s.unknownNames = nil
 	}
-	judge := func(h *hearing) {
+	judge := func(h *liveness) {
 		switch {
-		case h.heard.IsZero() && now.Before(b.patience):
+		case h.heard.IsZero() && now.Before(b.waitUntil):
 			h.presence = awaited
 		case h.heard.IsZero() || now.Sub(h.heard) > SilentAfter:
 			h.presence = silent
@@ -143,11 +146,12 @@ func (b *Board) at(now time.Time) *Snapshot {
 	}
 	for i := range s.nodes {
 		n := &s.nodes[i]
-		if judge(&n.hearing); n.State == "stopped" {
+		judge(&n.liveness)
+		if n.State == "stopped" {
 			n.presence = stopped
 		}
 	}
-	judgeOn := func(name string, h *hearing) {
+	judgeOn := func(name string, h *liveness) {
 		judge(h)
 		switch owner := s.node(name); {
 		case owner.presence == stopped && !h.heard.After(owner.heard):
@@ -158,10 +162,10 @@ func (b *Board) at(now time.Time) *Snapshot {
 		}
 	}
 	for i := range s.flows {
-		judgeOn(s.flows[i].Node, &s.flows[i].hearing)
+		judgeOn(s.flows[i].Node, &s.flows[i].liveness)
 	}
 	for i := range s.links {
-		judgeOn(s.links[i].Node, &s.links[i].hearing)
+		judgeOn(s.links[i].Node, &s.links[i].liveness)
 	}
 	return &s
 }

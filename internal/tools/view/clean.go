@@ -15,8 +15,8 @@ const (
 	maxSentence = 400
 	maxProblems = 16
 	maxPath     = 256
-	// maxStrangeHops is for links on one path that the file lacks.
-	maxStrangeHops = 4
+	// maxUnknownHops is for links on one path that the file lacks.
+	maxUnknownHops = 4
 	maxRate        = 1e18
 )
 
@@ -44,20 +44,23 @@ func cleanRate(rate float64) float64 { return min(max(rate, 0), maxRate) }
 func (s *Snapshot) cleanFlow(r bus.FlowStatus) bus.FlowStatus {
 	r.Node, r.LimitedBy, r.PathConflict = clean(r.Node, maxName), clean(r.LimitedBy, maxName), clean(r.PathConflict, maxSentence)
 	r.Rate, r.Measured, r.Price = cleanRate(r.Rate), cleanRate(r.Measured), max(r.Price, 0)
-	path, shares, strange := r.Path, r.Shares, 0
+	path, shares, unknown := r.Path, r.Shares, 0
 	r.Path, r.Shares = []string{}, nil
 	for at, name := range path[:min(len(path), maxPath)] {
 		if i, known := s.linkIndex[name]; known {
 			name = s.file.Links[i].Name // One copy serves every flow.
-		} else if strange++; strange > maxStrangeHops {
-			continue
 		} else {
+			unknown++
+			if unknown > maxUnknownHops {
+				continue
+			}
 			name = clean(name, maxName)
 		}
 		if slices.Contains(r.Path, name) {
 			continue
 		}
-		if r.Path = append(r.Path, name); len(shares) == len(path) {
+		r.Path = append(r.Path, name)
+		if len(shares) == len(path) {
 			r.Shares = append(r.Shares, min(max(shares[at], 0), 1))
 		}
 	}

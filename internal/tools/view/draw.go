@@ -19,8 +19,8 @@ var styles = [...]tcell.Style{
 	alarm:   tcell.StyleDefault.Foreground(tcell.ColorMaroon).Bold(true),
 }
 
-// standIns are for a locale without UTF-8, as in many containers.
-var standIns = map[rune]string{
+// asciiFallbacks are for a locale without UTF-8, as in many containers.
+var asciiFallbacks = map[rune]string{
 	'█': "#", '▒': ":", '·': ".", '═': "=", '…': "~", '×': "x",
 	'▁': ".", '▂': ".", '▃': "-", '▄': "-", '▅': "=", '▆': "=", '▇': "#",
 }
@@ -52,7 +52,8 @@ func (t *top) drawPage(width, rows int) (footer string) {
 	for y := range min(rows, len(lines)-p.first) {
 		t.put(1+y, lines[p.first+y], false)
 	}
-	if footer = "Esc back"; p.renew != nil {
+	footer = "Esc back"
+	if p.renew != nil {
 		footer += "  Enter update"
 	}
 	if len(lines) > rows {
@@ -127,7 +128,8 @@ func (p *pane) titleLine(s *Snapshot, width int, focused bool) line {
 	if hidden := p.size(s) - len(p.shown); hidden > 0 {
 		text += fmt.Sprintf(", %d hidden", hidden)
 	}
-	if text += ", by " + p.orders[p.order].title; p.reversed {
+	text += ", by " + p.orders[p.order].title
+	if p.reversed {
 		text += " reversed"
 	}
 	rule, tone := "─", faint

@@ -12,7 +12,7 @@ import (
 )
 
 const (
-	rivalsShown = 8
+	competitorsShown = 8
 	// proseWidth keeps paragraphs readable on a wide terminal.
 	proseWidth = 100
 )
@@ -21,12 +21,12 @@ const (
 type explanation struct {
 	*Snapshot
 	flow *flow
-	// contested are the links on which rivals count.
+	// contested are the links on which competitors count.
 	contested []string
-	// rivals are the other flows that send there, the largest first.
-	rivals []*flow
-	width  int
-	lines  []line
+	// competitors are the other flows that send there, the largest first.
+	competitors []*flow
+	width       int
+	lines       []line
 }
 
 // Explain prints why a flow gets its rate. The index is the flow's in the file.
@@ -113,18 +113,18 @@ func (e *explanation) competition() {
 		switch f := &e.flows[i]; {
 		case f == e.flow || len(e.sharedWith(f)) == 0:
 		case f.presence == live && f.sending():
-			e.rivals = append(e.rivals, f)
+			e.competitors = append(e.competitors, f)
 		default:
 			idle++
 		}
 	}
-	slices.SortStableFunc(e.rivals, func(a, b *flow) int { return cmp.Compare(b.Measured, a.Measured) })
+	slices.SortStableFunc(e.competitors, func(a, b *flow) int { return cmp.Compare(b.Measured, a.Measured) })
 
 	e.heading("Competitors on " + some(e.contested))
 	var rows []row
 	rest := 0.0
-	for i, f := range e.rivals {
-		if i >= rivalsShown {
+	for i, f := range e.competitors {
+		if i >= competitorsShown {
 			rest += f.Measured
 			continue
 		}
@@ -142,7 +142,7 @@ func (e *explanation) competition() {
 			{title: "LIMITED BY", spare: 2}, {title: "MEETS IT ON", spare: 3},
 		}, rows)
 	}
-	if more := len(e.rivals) - rivalsShown; more > 0 {
+	if more := len(e.competitors) - competitorsShown; more > 0 {
 		e.say(plain, fmt.Sprintf("And %s, with %s in all.", label.Count(more, "smaller flow"), rateText(rest)))
 	}
 	if idle > 0 {

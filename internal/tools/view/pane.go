@@ -30,7 +30,7 @@ var (
 )
 
 // figure sorts an entry whose figures are not current after all others.
-func figure(h hearing, value float64) float64 {
+func figure(h liveness, value float64) float64 {
 	if h.presence != live {
 		return -1
 	}
@@ -65,8 +65,8 @@ var linkListing = listing{
 	},
 	orders: []order{
 		byFile,
-		{"use", func(s *Snapshot, i int) float64 { return figure(s.links[i].hearing, s.links[i].used()) }},
-		{"price", func(s *Snapshot, i int) float64 { return figure(s.links[i].hearing, s.links[i].Price) }},
+		{"use", func(s *Snapshot, i int) float64 { return figure(s.links[i].liveness, s.links[i].used()) }},
+		{"price", func(s *Snapshot, i int) float64 { return figure(s.links[i].liveness, s.links[i].Price) }},
 		{"trouble", func(s *Snapshot, i int) float64 { return float64(s.links[i].trouble()) }},
 		byName,
 	},
@@ -87,9 +87,9 @@ var flowListing = listing{
 	},
 	orders: []order{
 		byFile,
-		{"measured", func(s *Snapshot, i int) float64 { return figure(s.flows[i].hearing, s.flows[i].Measured) }},
-		{"allowed", func(s *Snapshot, i int) float64 { return figure(s.flows[i].hearing, s.flows[i].Rate) }},
-		{"price", func(s *Snapshot, i int) float64 { return figure(s.flows[i].hearing, s.flows[i].Price) }},
+		{"measured", func(s *Snapshot, i int) float64 { return figure(s.flows[i].liveness, s.flows[i].Measured) }},
+		{"allowed", func(s *Snapshot, i int) float64 { return figure(s.flows[i].liveness, s.flows[i].Rate) }},
+		{"price", func(s *Snapshot, i int) float64 { return figure(s.flows[i].liveness, s.flows[i].Price) }},
 		{"trouble", func(s *Snapshot, i int) float64 { return float64(trouble(s.limit(&s.flows[i]).tone)) }},
 		byName,
 	},
@@ -124,7 +124,8 @@ func (p *pane) arrange(s *Snapshot, filter string) {
 				continue
 			}
 		}
-		if p.shown = append(p.shown, i); by.key != nil {
+		p.shown = append(p.shown, i)
+		if by.key != nil {
 			keys[i] = by.key(s, i)
 		}
 	}

@@ -63,8 +63,8 @@ func (e *explanation) remedies() []remedy {
 			}
 		}})
 	}
-	if len(e.rivals) > 0 {
-		name := e.rivals[0].Name
+	if len(e.competitors) > 0 {
+		name := e.competitors[0].Name
 		all = append(all, remedy{name + " stopped", func(c *scenario) {
 			if at := slices.Index(c.names, name); at > 0 {
 				c.flows = slices.Delete(c.flows, at, at+1)

@@ -20,9 +20,9 @@ type Snapshot struct {
 	flowIndex, linkIndex, nodeIndex map[string]int
 
 	now, lastHeard time.Time
-	// strangers are a few of the entries that agents report and the file lacks.
-	strangers     []string
-	strangerHeard time.Time
+	// unknownNames are a few of the entries that agents report and the file lacks.
+	unknownNames []string
+	unknownHeard time.Time
 }
 
 // presence says whether an entry's figures are current, and if not, why.
@@ -37,7 +37,8 @@ const (
 	unreported presence = "UNREPORTED"
 )
 
-type hearing struct {
+// liveness is when an entry was last reported, and what follows from that.
+type liveness struct {
 	// heard is when the latest report arrived here, or zero.
 	heard    time.Time
 	presence presence
@@ -47,17 +48,17 @@ type hearing struct {
 type (
 	flow struct {
 		bus.FlowStatus
-		hearing
+		liveness
 		spec    *network.Flow
 		history history
 	}
 	link struct {
 		bus.LinkStatus
-		hearing
+		liveness
 	}
 	node struct {
 		bus.NodeStatus
-		hearing
+		liveness
 	}
 )
 
@@ -80,7 +81,7 @@ func (s *Snapshot) node(name string) *node {
 	if i, known := s.nodeIndex[name]; known {
 		return &s.nodes[i]
 	}
-	return &node{bus.NodeStatus{Name: name}, hearing{presence: silent}}
+	return &node{bus.NodeStatus{Name: name}, liveness{presence: silent}}
 }
 
 // link is silent if the file lacks it.
@@ -88,7 +89,7 @@ func (s *Snapshot) link(name string) *link {
 	if i, known := s.linkIndex[name]; known {
 		return &s.links[i]
 	}
-	return &link{bus.LinkStatus{Name: name}, hearing{presence: silent}}
+	return &link{bus.LinkStatus{Name: name}, liveness{presence: silent}}
 }
 
 func (s *Snapshot) differs(n *node) bool { return n.presence == live && n.File != s.digest }

@@ -129,8 +129,8 @@ func TestTextFromTheNetworkIsHarmlessAndBounded(t *testing.T) {
 	if at := strings.IndexFunc(out.String(), func(r rune) bool { return r != '\n' && !unicode.IsPrint(r) }); at >= 0 {
 		t.Errorf("the output has %.20q", out.String()[at:])
 	}
-	if out.Len() > 50_000 || len(s.strangers) > maxStrangers {
-		t.Errorf("%d bytes of output, and %d strangers kept", out.Len(), len(s.strangers))
+	if out.Len() > 50_000 || len(s.unknownNames) > maxUnknownNames {
+		t.Errorf("%d bytes of output, and %d unknown names kept", out.Len(), len(s.unknownNames))
 	}
 }
 

@@ -46,7 +46,8 @@ func layOut(columns []column, rows []row, width int) []line {
 				cell.text = abridge(cell.text, widths[i])
 			}
 			cell.text = cut(cell.text, widths[i])
-			if padding := spaces(widths[i] - length(cell.text)); columns[i].figure {
+			padding := spaces(widths[i] - length(cell.text))
+			if columns[i].figure {
 				l = append(l, span{text: gap + padding}, cell)
 			} else {
 				l = append(l, span{text: gap}, cell, span{text: padding})
@@ -68,7 +69,8 @@ func fit(columns []column, rows []row, width int) []int {
 		for _, r := range rows {
 			natural[i] = max(natural[i], length(r.cells[i].text))
 		}
-		if widths[i] = natural[i]; !c.figure {
+		widths[i] = natural[i]
+		if !c.figure {
 			widths[i] = min(natural[i], useful)
 		}
 	}

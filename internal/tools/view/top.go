@@ -45,14 +45,15 @@ func Top(ctx context.Context, screen tcell.Screen, board *Board, statuses <-chan
 		screen: screen, snapshot: board.at(time.Now()), explained: make(chan func()),
 		panes: []*pane{{listing: nodeListing}, {listing: linkListing}, {listing: flowListing}}, focus: 2,
 	}
-	for char, ascii := range standIns {
+	for char, ascii := range asciiFallbacks {
 		screen.RegisterRuneFallback(char, ascii)
 	}
 	events := make(chan tcell.Event)
 	go screen.ChannelEvents(events, ctx.Done())
 	refresh := time.NewTicker(refreshEvery)
 	defer refresh.Stop()
-	for t.draw(); ; {
+	t.draw()
+	for {
 		select {
 		case <-ctx.Done():
 			return nil

@@ -38,7 +38,7 @@ func (s *Snapshot) warnings() []span {
 	add(alarm, "flows that their nodes do not report", flows(func(f *flow) bool { return f.presence == unreported }))
 	add(alarm, "links that their nodes do not report", links(func(l *link) bool { return l.presence == unreported }))
 	add(caution, "nodes with another network file than this one ("+s.digest+")", nodes(s.differs))
-	add(caution, "among those reported, but not in this network file", s.strangers)
+	add(caution, "among those reported, but not in this network file", s.unknownNames)
 	add(caution, "nodes in a dry run, which shape nothing", nodes(func(n *node) bool { return n.presence == live && n.DryRun }))
 	add(caution, "overloaded links", links(func(l *link) bool { return l.presence == live && l.used() > overload }))
 	add(caution, "flows whose traffic contradicts their path", flows(func(f *flow) bool { return f.presence == live && f.PathConflict != "" }))

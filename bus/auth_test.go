@@ -211,7 +211,8 @@ func TestObserverThatStopsReadingIsDropped(t *testing.T) {
 	Check(t, err)
 	large := []Status{NodeStatus{Name: "hub", Version: strings.Repeat("x", 256<<10)}}
 	Eventually(t, func() error {
-		if hub.Publish(large); hub.server.server.NumSlowConsumers() == 0 || hub.server.server.NumClients() > 2 {
+		hub.Publish(large)
+		if hub.server.server.NumSlowConsumers() == 0 || hub.server.server.NumClients() > 2 {
 			return fmt.Errorf("%d clients", hub.server.server.NumClients())
 		}
 		return nil
