@@ -17,7 +17,9 @@ import (
 	"github.com/fairway-net/fairway/bus"
 	"github.com/fairway-net/fairway/internal/datapath"
 	"github.com/fairway-net/fairway/internal/datapath/linux"
+	"github.com/fairway-net/fairway/internal/planner"
 	"github.com/fairway-net/fairway/network"
+	"github.com/fairway-net/fairway/solver"
 )
 
 // Config is what an agent needs. Only File and Node are required.
@@ -124,7 +126,7 @@ func open(config Config, env environment) (*loop, error) {
 	if !slices.Contains(config.File.Nodes(), config.Node) {
 		return nil, fmt.Errorf("the network file has no node %q", config.Node)
 	}
-	plan, err := newPlan(config.File)
+	plan, err := planner.NewPlan(config.File, solver.Options{})
 	if err != nil {
 		return nil, err
 	}

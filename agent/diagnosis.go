@@ -89,7 +89,7 @@ func (d *diagnosis) describe(f findings, now time.Duration) map[string]string {
 	if !f.inFile {
 		problems["absent"] = "the network file no longer has node " + d.name + ", so nothing is shaped here"
 	}
-	if f.rounds.Twin {
+	if f.rounds.Duplicate {
 		problems["duplicate"] = "another agent runs as node " + d.name
 	}
 	if f.rounds.Silent {

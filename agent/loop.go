@@ -9,6 +9,8 @@ import (
 	"github.com/fairway-net/fairway/bus"
 	"github.com/fairway-net/fairway/internal/control"
 	"github.com/fairway-net/fairway/internal/datapath"
+	"github.com/fairway-net/fairway/internal/planner"
+	"github.com/fairway-net/fairway/internal/rounds"
 	"github.com/fairway-net/fairway/internal/wire"
 )
 
@@ -25,31 +27,34 @@ const (
 type loop struct {
 	config   Config
 	now      func() time.Duration
-	plan     *plan
+	plan     *planner.Plan
 	node     *control.Node
 	datapath *datapath.Datapath
 	bus      messenger
+	solves   background
 
 	meter     meter
 	reporter  reporter
 	diagnosis diagnosis
 
 	sampledAt time.Duration
-	// settingsBuffer is reused, and appliedEdition is the node's edition at the last Apply.
+	// settingsBuffer is reused, and appliedVersion is that of the rates at the last Apply.
 	settingsBuffer []datapath.Setting
-	appliedEdition uint64
+	appliedVersion uint64
 }
 
-func newLoop(config Config, p *plan, d *datapath.Datapath, m messenger, now func() time.Duration) (*loop, error) {
+func newLoop(config Config, p *planner.Plan, d *datapath.Datapath, m messenger, now func() time.Duration) (*loop, error) {
+	solves := newBackground()
 	node, err := control.NewNode(control.Config{
-		Plan: p.control, Name: config.Node, Boot: rand.Uint32() | 1, DryRun: config.DryRun,
-		Send: func(to string, message *wire.Message) { m.Send(to, message.Encode(nil)) },
+		Plan: p, Name: config.Node, Boot: wire.NewBootID(wire.Current, rand.Uint32()), Options: rounds.Options{DryRun: config.DryRun},
+		Send:       func(to string, message *wire.Message) { m.Send(to, message.Encode(nil)) },
+		Background: solves.start,
 	}, now())
 	if err != nil {
 		return nil, err
 	}
 	l := &loop{
-		config: config, now: now, node: node, datapath: d, bus: m,
+		config: config, now: now, node: node, datapath: d, bus: m, solves: solves,
 		reporter:  reporter{name: config.Node, version: config.Version, dryRun: config.DryRun, node: node, bucketRate: d.Rate},
 		diagnosis: diagnosis{name: config.Node, log: config.Log, logged: map[string]loggedProblem{}},
 	}
@@ -58,7 +63,7 @@ func newLoop(config Config, p *plan, d *datapath.Datapath, m messenger, now func
 }
 
 // adopt brings the loop's own state into line with a plan.
-func (l *loop) adopt(p *plan) {
+func (l *loop) adopt(p *planner.Plan) {
 	flows := p.FlowsOf(l.config.Node)
 	l.plan, l.settingsBuffer = p, make([]datapath.Setting, len(flows))
 	l.meter.adopt(flows, p.LinksOf(l.config.Node))
@@ -101,6 +106,7 @@ func (l *loop) settings() []datapath.Setting {
 func (l *loop) run(ctx context.Context) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
+	defer l.solves.stop()
 	reloads := prepareReloads(ctx, l.config)
 	sampling, err := newTicker(l.period())
 	if err != nil {
@@ -126,6 +132,8 @@ func (l *loop) run(ctx context.Context) error {
 			l.receive(delivery)
 		case <-sampling.ticks:
 			l.tick()
+		case finish := <-l.solves.finished:
+			finish()
 		case <-due.C:
 		}
 		next, err := l.advance()
@@ -146,8 +154,8 @@ func (l *loop) advance() (time.Duration, error) {
 	if err != nil {
 		return 0, err
 	}
-	if edition := l.node.Edition(); edition != l.appliedEdition {
-		l.appliedEdition = edition
+	if version := l.node.RatesVersion(); version != l.appliedVersion {
+		l.appliedVersion = version
 		l.datapath.Apply(l.settings())
 	}
 	return next, nil
@@ -168,7 +176,7 @@ func (l *loop) tick() {
 
 func (l *loop) sample() {
 	traffic := l.datapath.Sample()
-	l.node.Observe(l.plan.convert(traffic), l.now())
+	l.node.Observe(traffic, l.now())
 	l.meter.add(traffic)
 }
 

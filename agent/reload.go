@@ -5,12 +5,14 @@ import (
 	"errors"
 	"reflect"
 
+	"github.com/fairway-net/fairway/internal/planner"
 	"github.com/fairway-net/fairway/network"
+	"github.com/fairway-net/fairway/solver"
 )
 
 // preparedReload is a later version of the file that is ready to use, or why it is not.
 type preparedReload struct {
-	plan *plan
+	plan *planner.Plan
 	err  error
 	done func(error)
 }
@@ -42,14 +44,14 @@ func prepareReloads(ctx context.Context, config Config) <-chan preparedReload {
 	return prepared
 }
 
-func planReload(file, first *network.File) (*plan, error) {
+func planReload(file, first *network.File) (*planner.Plan, error) {
 	if file.Name != first.Name || !reflect.DeepEqual(file.NATS, first.NATS) {
 		return nil, errors.New("a change to `network` or `nats` takes a restart")
 	}
 	if err := Check(file); err != nil {
 		return nil, err
 	}
-	return newPlan(file)
+	return planner.NewPlan(file, solver.Options{})
 }
 
 // reload returns an error only if the agent cannot go on.
@@ -69,7 +71,7 @@ func (l *loop) reload(next preparedReload) error {
 		l.config.Log.Info("reloaded; the network file has not changed")
 		return nil
 	}
-	if err := l.node.Reload(next.plan.control, l.now()); err != nil {
+	if err := l.node.Reload(next.plan, l.now()); err != nil {
 		return err
 	}
 	l.adopt(next.plan)

@@ -290,6 +290,15 @@ func (c *Centre) SetCapacity(link int, capacity float64) {
 	c.updateOverload(link)
 }
 
+// SetRate moves a flow's current rate, within its bounds, so that a new centre can go on
+// from where an earlier one was. Call Restart after it.
+func (c *Centre) SetRate(flow int, rate float64) {
+	f := &c.set.flows[flow]
+	rate = clamp(rate, f.lo, f.hi)
+	c.updateFlow(flow, Reply{Rate: rate, Min: c.flows[flow].lo, Bound: gradientBound(f.utility, f.weight, rate)})
+	c.samplersStale = true // The loads must leave out a flow that is not active.
+}
+
 // SetActive takes a flow out of the problem, or puts it back at the rate that it
 // had. An inactive flow gets no orders, loads no link and has a rate of 0. A
 // change implies Restart.

@@ -413,3 +413,16 @@ func TestStepsDoNotAllocate(t *testing.T) {
 		t.Errorf("%v allocations", n)
 	}
 }
+
+func TestACentreGoesOnFromGivenRates(t *testing.T) {
+	c, err := NewCentre(Problem{Capacities: []float64{10}, Flows: []Flow{{Path: []int{0}}, {Path: []int{0}, Max: 4}}}, Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	c.SetRate(0, 9)
+	c.SetRate(1, 50)
+	c.Restart()
+	if order, _ := c.Next(); c.Rate(0) != 9 || c.Rate(1) != 4 || order.Cut == 0 {
+		t.Errorf("the rates are %v and %v, and the order for the overloaded link is %+v", c.Rate(0), c.Rate(1), order)
+	}
+}

@@ -12,10 +12,9 @@ import (
 	"golang.org/x/term"
 
 	"github.com/fairway-net/fairway/bus"
-	"github.com/fairway-net/fairway/internal/control"
+	"github.com/fairway-net/fairway/internal/catalog"
 	"github.com/fairway-net/fairway/internal/tools/view"
 	"github.com/fairway-net/fairway/network"
-	"github.com/fairway-net/fairway/solver"
 )
 
 const watchHelp = `It needs no root, only the network file and a way to its NATS server. It logs in
@@ -40,7 +39,7 @@ func (w *watching) load() (*network.File, error) { return network.Load(w.path, n
 
 // watch listens until ctx ends.
 func (w *watching) watch(ctx context.Context, file *network.File) (*view.Board, <-chan bus.Status, error) {
-	plan, err := control.NewPlan(file, solver.Options{})
+	indexed, err := catalog.New(file)
 	if err != nil {
 		return nil, nil, badInput{fmt.Errorf("%s: %w", w.path, err)}
 	}
@@ -49,7 +48,7 @@ func (w *watching) watch(ctx context.Context, file *network.File) (*view.Board, 
 		// It can quote the server.
 		return nil, nil, view.CleanError(err)
 	}
-	return view.NewBoard(file, plan.Version(), time.Now()), statuses, nil
+	return view.NewBoard(file, indexed.Version(), time.Now()), statuses, nil
 }
 
 // snapshot fails unless some agent is heard.

@@ -55,6 +55,8 @@ type Catalog struct {
 	// declaredOn has the flows whose declared paths cross each link.
 	declaredOn  [][]*Flow
 	learnsPaths bool
+	shapers     []string
+	declared    *Routing
 }
 
 type node struct {
@@ -70,6 +72,7 @@ func New(file *network.File) (*Catalog, error) {
 		nodes: map[string]*node{}, flowByID: make(map[FlowID]*Flow, len(file.Flows)), linkByName: make(map[string]*Link, len(file.Links)),
 		declaredOn: make([][]*Flow, len(file.Links)),
 	}
+	c.declared = &Routing{c, map[FlowID]Route{}}
 	for _, name := range file.Nodes() {
 		c.nodes[name] = &node{}
 	}
@@ -93,6 +96,9 @@ func (c *Catalog) addFlow(flow *Flow) error {
 		return fmt.Errorf("the names of flows %q and %q have the same hash, so agents cannot tell them apart; rename one", other.Name, flow.Name)
 	}
 	owner := c.node(flow.Node)
+	if owner.flows == nil {
+		c.shapers = append(c.shapers, flow.Node)
+	}
 	c.flowByID[flow.ID], owner.flows = flow, append(owner.flows, flow)
 	if flow.LearnsPath() {
 		owner.learnsPaths, c.learnsPaths = true, true
@@ -113,6 +119,9 @@ func (c *Catalog) node(name string) *node {
 
 // HasNode reports whether the file names a node.
 func (c *Catalog) HasNode(name string) bool { return c.nodes[name] != nil }
+
+// NodesWithFlows lists the nodes that shape any.
+func (c *Catalog) NodesWithFlows() []string { return c.shapers }
 
 // Flow is nil if the file has no such flow.
 func (c *Catalog) Flow(id FlowID) *Flow { return c.flowByID[id] }

@@ -1,13 +1,15 @@
 package control_test
 
 import (
+	"runtime"
 	"testing"
 	"time"
 
-	"github.com/fairway-net/fairway/internal/control"
+	"github.com/fairway-net/fairway/internal/planner"
 	"github.com/fairway-net/fairway/internal/tools/sim"
 	"github.com/fairway-net/fairway/internal/wire"
 	"github.com/fairway-net/fairway/network"
+	"github.com/fairway-net/fairway/solver"
 )
 
 func TestGarbageDoesNotGrowWithFlows(t *testing.T) {
@@ -102,9 +104,9 @@ func TestMessagesNameOnlyTheReceiversLinksAndFlows(t *testing.T) {
 		for _, d := range m.Demands {
 			concerns(owner[d.Link] == to)
 		}
-		for _, census := range m.Censuses {
-			for _, sighting := range census.Flows {
-				concerns(flowsNode[sighting.Flow] == to)
+		for _, observation := range m.Observations {
+			for _, seen := range observation.Flows {
+				concerns(flowsNode[seen.Flow] == to)
 			}
 		}
 	}
@@ -134,17 +136,47 @@ func TestNoiseLeavesTheRoundsAtRest(t *testing.T) {
 	}
 }
 
+// heap is the bytes that are in use.
+func heap() float64 {
+	var memory runtime.MemStats
+	runtime.GC()
+	runtime.GC() // The first only empties the pools.
+	runtime.ReadMemStats(&memory)
+	return float64(memory.HeapAlloc)
+}
+
+// Every node holds the whole file, and the plan that indexes it. That is the one part of its
+// state that may grow, and by no more than a fixed size for each flow and link.
 func TestANodesStateDoesNotGrowWithTheNetwork(t *testing.T) {
-	size := func(nodes int) float64 {
-		p := plan(t, shape{hosts: nodes, routers: nodes, mesh: true, flows: 3 * nodes}.text())
-		before := spent(t)
-		node, err := control.NewNode(control.Config{Plan: p, Name: "h0", Boot: 1, Send: func(string, *wire.Message) {}}, 0)
+	const mostPerEntry = 200
+	// In the ring, these are h10 and all with which it shares a link.
+	running := []string{"h7", "h8", "h9", "h10", "h11", "h12", "h13"}
+	state := func(nodes int) float64 {
+		shape := shape{hosts: nodes, routers: nodes, mesh: true, flows: 3 * nodes}
+		s := shape.stage(t)
+		s.stir()
+		before := heap()
+		p, err := planner.NewPlan(s.file, solver.Options{})
 		check(t, err)
-		_, err = node.Advance(0)
-		check(t, err)
-		return spent(t).bytes - before.bytes
+		if each := (heap() - before) / float64(len(p.Flows)+len(p.Links)); each > mostPerEntry {
+			t.Errorf("among %d nodes, the plan takes %.0f bytes for each flow and link", nodes, each)
+		}
+		check(t, s.Start(running...))
+		s.wait(4 * time.Second)
+		if node := s.Node("h10"); node.Fallbacks() > 0 || node.Link(0).Reported == 0 || node.Link(0).Unmanaged == 0 {
+			t.Fatalf("the node has %d fallbacks, and its link %+v", node.Fallbacks(), node.Link(0))
+		}
+		before = heap()
+		for _, name := range running {
+			s.Kill(name)
+		}
+		s.wait(2 * time.Second) // Their alarms go too.
+		size := (before - heap()) / float64(len(running))
+		runtime.KeepAlive(s)
+		runtime.KeepAlive(p)
+		return size
 	}
-	if small, large := size(10), size(1000); large > 1.2*small {
-		t.Errorf("a node takes %.0f bytes among 10, and %.0f among 1,000", small, large)
+	if small, large := state(30), state(600); small < 1000 || large > 1.2*small {
+		t.Errorf("beside the plan, a node takes %.0f bytes among 30, and %.0f among 600", small, large)
 	}
 }

@@ -10,8 +10,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/fairway-net/fairway/internal/control"
 	"github.com/fairway-net/fairway/internal/model"
+	"github.com/fairway-net/fairway/internal/peers"
 	"github.com/fairway-net/fairway/internal/tools/sim"
 	"github.com/fairway-net/fairway/network"
 	"github.com/fairway-net/fairway/solver"
@@ -123,7 +123,7 @@ func (t *trial) watch(while time.Duration) {
 			if t.overloaded[i] += step; loads[i] <= link.Capacity || t.unanswerable(i) {
 				t.overloaded[i] = 0
 			}
-			if t.overloaded[i] > control.Lease {
+			if t.overloaded[i] > peers.Lease {
 				t.Fatalf("at %v, %s has carried %v of %v for a lease, after %q", t.Now, link.Name, loads[i], link.Capacity, t.story)
 			}
 		}

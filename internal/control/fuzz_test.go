@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/fairway-net/fairway/internal/control"
+	"github.com/fairway-net/fairway/internal/sample"
 	"github.com/fairway-net/fairway/internal/wire"
 	"github.com/fairway-net/fairway/network"
 )
@@ -36,7 +37,7 @@ func converse(t *testing.T, variant uint8, tamper func(data []byte) []byte) {
 	p := plan(t, text)
 	nodes, inboxes := map[string]*control.Node{}, map[string][][]byte{}
 	for i, name := range []string{"a", "b"} {
-		node, err := control.NewNode(control.Config{Plan: p, Name: name, Boot: uint32(i + 1), Send: func(to string, m *wire.Message) {
+		node, err := control.NewNode(control.Config{Plan: p, Name: name, Boot: wire.NewBootID(wire.Current, uint32(i+1)<<8), Background: atOnce, Send: func(to string, m *wire.Message) {
 			if data := m.Encode(nil); name == "b" && to != name {
 				inboxes["a"] = append(inboxes["a"], tamper(data))
 			} else if to != name {
@@ -58,10 +59,10 @@ func converse(t *testing.T, variant uint8, tamper func(data []byte) []byte) {
 				}
 			}
 			if now%(25*time.Millisecond) == 0 {
-				busy := control.FlowTraffic{Offered: 1e6, Sent: 1e5, Waited: 1e5}
-				node.Observe(&control.Traffic{
-					Elapsed: 25 * time.Millisecond, Flows: []control.FlowTraffic{busy, busy},
-					Links: []control.LinkTraffic{{Flows: []uint64{1e5, 5e4, 1e5, 1e5}}},
+				busy := sample.Flow{Offered: 1e6, Sent: 1e5, Waited: 1e5}
+				node.Observe(&sample.Traffic{
+					Elapsed: 25 * time.Millisecond, Flows: []sample.Flow{busy, busy},
+					Links: []sample.Link{{Counted: true, Flows: []sample.Crossing{{Flow: &p.Flows[0], Bytes: 1e5}, {Flow: &p.Flows[1], Bytes: 5e4}, {Flow: &p.Flows[2], Bytes: 1e5}, {Flow: &p.Flows[3], Bytes: 1e5}}}},
 				}, now)
 			}
 			_, err := node.Advance(now)
@@ -136,7 +137,7 @@ func TestANodeSpeaksOnlyForItsOwn(t *testing.T) {
 	greed[0].Load, greed[0].Reserved = 1000, 1000
 	// Node r2 has no flow on west, and does not own it.
 	for seq := uint64(1); seq < 200; seq++ {
-		header := wire.Message{File: p.Digest, Method: 's', Boot: 2, Seq: seq, Round: s.Round + 1}
+		header := wire.Message{FileDigest: p.Digest, Method: 's', Boot: 2, Seq: seq, Round: s.Round + 1}
 		report, prices := header, header
 		report.Kind, report.Demands = wire.Report, append([]wire.LinkDemand{}, greed...)
 		prices.Kind, prices.Quotes = wire.Prices, []wire.LinkQuote{{Link: "west"}}
@@ -149,3 +150,6 @@ func TestANodeSpeaksOnlyForItsOwn(t *testing.T) {
 		t.Errorf("a stranger's message gave %v", err)
 	}
 }
+
+// atOnce is a background that takes no time.
+func atOnce(solve func() func()) { solve()() }

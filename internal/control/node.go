@@ -1,143 +1,164 @@
-// Package control is one agent's side of the protocol, as a state machine with
-// no clock and no I/O. The live agent and the simulator drive the same code.
+// Package control is one agent's side of the protocol, as a state machine with no clock
+// and no I/O. The live agent and the simulator drive the same code. Times are durations
+// since any moment that the caller chooses.
 //
-// A node has two roles. Its pricer sets the prices of its links, and its sender
-// answers prices with the demand of its flows. A pricer steps when every live
-// sender has answered its prices, and a sender answers when every live pricer on
-// its paths has sent new ones. So rounds are exactly those of the offline
-// solver, with no shared clock: the methods oscillate on stale data. A missing
-// message is asked for again, and a node that stays silent for a lease is left
-// out until it is back.
+// A [Node] only joins the parts, and passes messages and samples among them:
+//
+//	samples ──► estimate ──► rounds ◄──► method ──► planner
+//	               │           │ └──► rates            ▲
+//	               └─► paths ──┼───── learned routes ──┘
+//	                     │     │
+//	messages ◄────────── peers ┘
 package control
 
 import (
-	"errors"
-	"math"
+	"cmp"
+	"slices"
 	"time"
 
+	"github.com/fairway-net/fairway/internal/estimate"
+	"github.com/fairway-net/fairway/internal/method"
+	"github.com/fairway-net/fairway/internal/paths"
+	"github.com/fairway-net/fairway/internal/peers"
+	"github.com/fairway-net/fairway/internal/planner"
+	"github.com/fairway-net/fairway/internal/rounds"
+	"github.com/fairway-net/fairway/internal/sample"
 	"github.com/fairway-net/fairway/internal/wire"
-	"github.com/fairway-net/fairway/network"
-)
-
-// Times are durations since any moment that the caller chooses.
-const (
-	// Lease is how long a silent node is waited for. It covers a rest, and then
-	// the time to notice that a NATS server hangs and to move to another.
-	Lease = 1500 * time.Millisecond
-
-	// An overdue answer is asked for at intervals from firstRetry to lastRetry,
-	// some twenty times within a lease. A lost node is asked every lostRetry.
-	firstRetry = 20 * time.Millisecond
-	lastRetry  = 50 * time.Millisecond
-	lostRetry  = 125 * time.Millisecond
-	never      = time.Duration(math.MaxInt64)
 )
 
 // Config is what a node is made from.
 type Config struct {
-	Plan *Plan
+	Plan *planner.Plan
 	Name string
-	// Boot must not be 0, and must differ between runs of the same node.
-	Boot uint32
-	// Cold starts flows at their minimums, not at their safe rates.
-	Cold bool
-	// DryRun says that nothing will enforce the node's rates.
-	DryRun bool
+	// Boot must differ between runs of the same node.
+	Boot wire.BootID
+	rounds.Options
 	// Send must be done with the message when it returns. It may lose it.
 	Send func(to string, m *wire.Message)
+	// Background runs the solves of the whole network.
+	Background planner.Background
 }
 
 // Node is one agent's state. It is not safe for concurrent use.
 type Node struct {
-	endpoint
-	pricer *pricer
-	sender *sender
-	// centre is nil except on the coordinator of the mirror method.
-	centre *centre
-	herald herald
-	// differs has the nodes with another file, and until when that counts.
-	differs map[string]time.Duration
-	// latest has the last of the messages that are no part of a conversation.
-	latest map[series]stamp
-	twin   twin
+	config Config
+	// now is the time of the latest call.
+	now time.Duration
+	// err is why the node cannot go on.
+	err error
+
+	endpoint  *peers.Endpoint
+	replays   peers.ReplayFilter
+	duplicate peers.DuplicateDetector
+	// loopback holds the messages between this node's own roles.
+	loopback []wire.Message
+	// otherFileUntil has the nodes with another file, and until when that counts.
+	otherFileUntil map[string]time.Duration
+
+	planner   *planner.Planner
+	links     estimate.Links
+	epoch     method.Epoch
+	method    method.Method
+	pricer    *rounds.Pricer
+	allocator *rounds.Allocator
+
+	table     paths.Table
+	observer  *paths.Observer
+	learner   *paths.Learner
+	announcer *paths.Announcer
 }
 
 // NewNode returns a node with its flows at their safe rates. It sends nothing
 // before Advance.
 func NewNode(config Config, now time.Duration) (*Node, error) {
-	n := &Node{differs: map[string]time.Duration{}, latest: map[series]stamp{}, twin: twin{born: now}, endpoint: endpoint{
-		name: config.Name, boot: config.Boot, now: now, plan: config.Plan, dryRun: config.DryRun, transmit: config.Send,
-	}}
-	n.pricer, n.sender = newPricer(&n.endpoint), newSender(&n.endpoint, config.Cold)
-	return n, n.configure()
+	n := &Node{
+		config: config, now: now, planner: planner.New(config.Background), otherFileUntil: map[string]time.Duration{},
+		duplicate: peers.DuplicateDetector{Boot: config.Boot, StartedAt: now},
+	}
+	n.endpoint = peers.NewEndpoint(config.Name, config.Boot, n.transmit)
+	n.pricer = rounds.NewPricer(n.endpoint, &n.epoch, now)
+	n.allocator = rounds.NewAllocator(n.endpoint, &n.epoch, n.planner, config.Options)
+	n.observer = paths.NewObserver(n.endpoint, &n.table, &n.links)
+	return n, n.configure(config.Plan)
 }
 
 // Reload switches to another version of the network file. Links and flows that
-// keep their names keep their prices, rates and learned paths. After an error
+// keep their names keep their estimates, prices, rates and learned paths. After an error
 // the node must not be used.
-func (n *Node) Reload(plan *Plan, now time.Duration) error {
-	n.now, n.plan = now, plan.withRoutesOf(n.plan)
-	n.epoch++
-	clear(n.latest)
-	return n.configure()
+func (n *Node) Reload(plan *planner.Plan, now time.Duration) error {
+	n.now = now
+	n.epoch.Raise()
+	err := n.configure(plan)
+	n.method.Reroute(now)
+	return err
 }
 
-func (n *Node) configure() error {
-	n.herald.reset(n.plan, n.now)
-	err := errors.Join(n.pricer.configure(), n.sender.configure())
-	if file := n.plan.File; file.Method != network.Mirror || file.Coordinator != n.name {
-		n.centre = nil
+func (n *Node) configure(plan *planner.Plan) error {
+	if earlier := n.planner.Plan(); earlier == nil || earlier.File.Method != plan.File.Method {
+		n.method = method.New(plan.File.Method, method.Node{
+			Endpoint: n.endpoint, Planner: n.planner, Epoch: &n.epoch, Flows: n.allocator, Links: n.pricer,
+		})
+	}
+	n.replays = peers.ReplayFilter{}
+	n.table.Configure(plan.Catalog)
+	n.planner.SetPlan(plan, n.table.Routing())
+	n.links.Configure(plan, n.config.Name, n.config.DryRun)
+	n.observer.Configure()
+	n.learner = paths.NewLearner(&n.table, n.allocator.Usage)
+	n.announcer = paths.NewAnnouncer(n.endpoint, &n.table, n.now)
+	if err := n.method.Configure(n.now); err != nil {
 		return err
 	}
-	if n.centre == nil {
-		n.centre = &centre{endpoint: &n.endpoint}
+	if err := n.pricer.Configure(plan.Catalog, n.links.All, n.method, n.now); err != nil {
+		return err
 	}
-	return errors.Join(err, n.centre.configure())
+	return n.allocator.Configure(n.method, n.now)
+}
+
+// Observe takes a sample. Call Advance after it.
+func (n *Node) Observe(traffic *sample.Traffic, now time.Duration) {
+	n.now = now
+	n.fail(n.allocator.Observe(traffic, now))
+	n.links.Add(traffic)
+	n.pricer.Follow(now)
+	n.observer.Report(now)
 }
 
 // Advance does all that is due, and returns when to call it next at the latest.
 // After an error the node must not be used.
 func (n *Node) Advance(now time.Duration) (time.Duration, error) {
 	n.now = now
-	for n.fault == nil {
-		next := min(n.sender.advance(), n.pricer.advance(), n.announceRoutes(), n.beacon())
-		if n.centre != nil {
-			next = min(next, n.centre.advance())
-		}
-		if len(n.loopback) == 0 || n.fault != nil {
-			return next, n.fault
+	for n.err == nil {
+		next := min(n.advance(n.allocator), n.advance(n.pricer), n.announcer.Advance(now), n.sendBeacon(), n.advance(n.method))
+		if len(n.loopback) == 0 {
+			return next, n.err
 		}
 		messages := n.loopback
 		n.loopback = nil
 		for i := range messages {
-			n.dispatch(n.name, &messages[i])
+			n.dispatch(n.config.Name, &messages[i])
 		}
 	}
-	return never, n.fault
+	return peers.Never, n.err
 }
+
+// part does what is due, and returns when to call it next.
+type part interface {
+	Advance(now time.Duration) (time.Duration, error)
+}
+
+func (n *Node) advance(p part) time.Duration {
+	next, err := p.Advance(n.now)
+	n.fail(err)
+	return next
+}
+
+func (n *Node) fail(err error) { n.err = cmp.Or(n.err, err) }
 
 // Leave tells the other nodes not to wait for this one.
 func (n *Node) Leave() {
-	for _, p := range n.peers() {
-		n.send(p, wire.Message{Kind: wire.Goodbye})
+	reporters, _ := n.pricer.Peers()
+	for _, p := range slices.Concat(n.allocator.Peers(), reporters, n.method.Peers()) {
+		p.Send(wire.Message{Kind: wire.Goodbye}, n.now)
 	}
-}
-
-func (n *Node) peers() []*peer {
-	var peers []*peer
-	for _, s := range n.sender.sources {
-		peers = append(peers, &s.peer)
-	}
-	for _, r := range n.pricer.reporters {
-		peers = append(peers, &r.peer)
-	}
-	if n.sender.chief != nil {
-		peers = append(peers, n.sender.chief)
-	}
-	if n.centre != nil {
-		for _, m := range n.centre.members {
-			peers = append(peers, &m.peer)
-		}
-	}
-	return peers
 }

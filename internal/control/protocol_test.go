@@ -1,6 +1,7 @@
 package control_test
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -8,7 +9,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/fairway-net/fairway/internal/control"
+	"github.com/fairway-net/fairway/internal/peers"
+	"github.com/fairway-net/fairway/internal/planner"
+	"github.com/fairway-net/fairway/internal/rounds"
 	"github.com/fairway-net/fairway/internal/tools/sim"
 	"github.com/fairway-net/fairway/network"
 	"github.com/fairway-net/fairway/solver"
@@ -41,11 +44,11 @@ func check(t testing.TB, err error) {
 	}
 }
 
-func plan(t testing.TB, text string) *control.Plan {
+func plan(t testing.TB, text string) *planner.Plan {
 	t.Helper()
 	file, err := network.Parse("test.yaml", []byte(text))
 	check(t, err)
-	p, err := control.NewPlan(file, solver.Options{})
+	p, err := planner.NewPlan(file, solver.Options{})
 	check(t, err)
 	return p
 }
@@ -53,8 +56,9 @@ func plan(t testing.TB, text string) *control.Plan {
 // stage builds a world with greedy traffic and no agent.
 func stage(t testing.TB, text string, conditions sim.Conditions) scene {
 	p := plan(t, text)
+	conditions.SolveTime = cmp.Or(conditions.SolveTime, 20*time.Millisecond)
 	w := sim.NewWorld(p, conditions)
-	return scene{t, w, w.Pour(), p.File}
+	return scene{t, w, w.StartTraffic(), p.File}
 }
 
 func play(t *testing.T, text string) scene {
@@ -137,7 +141,7 @@ func TestRoundsSlowDownAtRest(t *testing.T) {
 	round, messages := s.Round, s.Messages
 	s.wait(10 * time.Second)
 	// Three pairs of nodes share a link, and each has a message either way.
-	// Every two seconds it also has a census, and every second each node a beacon.
+	// Every two seconds it also has a observation, and every second each node a beacon.
 	if rounds := int64(s.Round - round); rounds > 26 || s.Messages-messages > 6*(rounds+1)+3*5+4*10 {
 		t.Errorf("%d rounds and %d messages in 10 s", rounds, s.Messages-messages)
 	}
@@ -149,8 +153,8 @@ func TestLosingALinksAgent(t *testing.T) {
 	s.wait(time.Second)
 	s.Kill("r1")
 	// The others go on without it: long is held by east alone, and left is safe.
-	s.expect(control.Lease+300*time.Millisecond, 22.5, 60, 22.5)
-	s.limitedBy("h2", 0, control.ByFallback)
+	s.expect(peers.Lease+300*time.Millisecond, 22.5, 60, 22.5)
+	s.limitedBy("h2", 0, rounds.ByFallback)
 	if missing := s.Node("h1").Trouble().Missing; !slices.Equal(missing, []string{"r1"}) {
 		t.Errorf("h1 misses %v", missing)
 	}
@@ -181,12 +185,12 @@ func TestPartitions(t *testing.T) {
 			s.Unmanaged[0], s.Unmanaged[1] = 15*network.Mbit, 15*network.Mbit
 			s.expect(time.Second, 25, 50, 50)
 			s.Cut = cut
-			if s.wait(control.Lease); name == "whole bus" {
+			if s.wait(peers.Lease); name == "whole bus" {
 				s.expect(time.Second, 30, 60, 45) // Node r2 still has its own price.
 			} else {
 				s.expect(time.Second, 15, 60, 60)
 			}
-			s.limitedBy("h2", 0, control.ByFallback)
+			s.limitedBy("h2", 0, rounds.ByFallback)
 			s.Cut = nil
 			s.expect(time.Second, 25, 50, 50)
 		})
@@ -198,7 +202,7 @@ func TestGoodbyeSparesTheWait(t *testing.T) {
 	s.Node("r1").Leave()
 	s.Kill("r1")
 	s.wait(10 * time.Millisecond)
-	s.limitedBy("h2", 0, control.ByFallback)
+	s.limitedBy("h2", 0, rounds.ByFallback)
 }
 
 func TestBoundsAndWhatLimits(t *testing.T) {
@@ -212,7 +216,7 @@ flows:
   - {name: local, node: a, path: [], max: 5mbit}
 `)
 	s.expect(0, 10, 70, 20, 5)
-	for i, want := range []string{control.ByMax, "wan", "wan", control.ByMax} {
+	for i, want := range []string{rounds.ByMax, "wan", "wan", rounds.ByMax} {
 		s.limitedBy("a", i, want)
 	}
 }

@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/fairway-net/fairway/internal/control"
+	"github.com/fairway-net/fairway/internal/peers"
 	"github.com/fairway-net/fairway/internal/tools/sim"
 	"github.com/fairway-net/fairway/internal/wire"
 	"github.com/fairway-net/fairway/network"
@@ -76,7 +76,7 @@ func TestAMissedPathIsAskedForWhileFilesDiffer(t *testing.T) {
 	s.restart("h2", func() { check(t, s.Reload(plan(t, diamond+"least_share: 20%"), "h2")) })
 	s.wait(3 * time.Second)
 	s.Cut = func(_, _ string) bool { return true }
-	s.expect(control.Lease, 20, 20)
+	s.expect(peers.Lease, 20, 20)
 }
 
 // The declared flow keeps the node's place on the link, and at its cautious rate the
@@ -162,16 +162,17 @@ func TestPathsHealAndRoundsRestAfterAnyFaults(t *testing.T) {
 				t.Errorf("seed %d: flow %d has %+v, want the path %v", seed, flow, got, want)
 			}
 		}
-		digests := map[uint32]bool{}
+		digests := map[wire.Revision]map[uint32]bool{wire.First: {}, wire.Current: {}}
 		s.OnMessage = func(from, _ string, m *wire.Message, _ int) {
-			if m.Kind == wire.Routes || m.Urge > 0 {
+			if m.Kind == wire.Routes || m.FastRounds > 0 {
 				t.Fatalf("seed %d: %s is not at rest, and sends %+v", seed, from, m)
 			}
 			if m.Kind != wire.Beacon {
-				digests[m.Paths] = true
+				digests[m.Revision()][m.PathsDigest] = true
 			}
 		}
-		if s.wait(6 * time.Second); len(digests) != 1 {
+		s.wait(6 * time.Second)
+		if len(digests[wire.Current]) != 1 || len(digests[wire.First]) > 1 {
 			t.Errorf("seed %d: the nodes know different paths: %v", seed, digests)
 		}
 	}

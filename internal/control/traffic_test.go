@@ -7,7 +7,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/fairway-net/fairway/internal/control"
+	"github.com/fairway-net/fairway/internal/peers"
+	"github.com/fairway-net/fairway/internal/rounds"
 	"github.com/fairway-net/fairway/internal/tools/sim"
 	"github.com/fairway-net/fairway/network"
 )
@@ -19,13 +20,13 @@ func TestUnusedRateGoesToOthersAndComesBack(t *testing.T) {
 	s.expect(0, 40, 50, 50)
 	s.Offered[0] = 0
 	s.expect(250*time.Millisecond, 0, 90, 90)
-	s.limitedBy("h1", 0, control.ByDemand)
+	s.limitedBy("h1", 0, rounds.ByDemand)
 	if s.Rates[0] < 40*network.Mbit {
 		t.Errorf("the idle flow's bucket is %v, under its minimum", s.Rates[0])
 	}
 	s.Offered[0] = 10 * network.Mbit
 	s.expect(400*time.Millisecond, 10, 80, 80)
-	s.limitedBy("h1", 0, control.ByDemand)
+	s.limitedBy("h1", 0, rounds.ByDemand)
 	s.Offered[0] = greedy
 	s.expect(600*time.Millisecond, 40, 50, 50)
 }
@@ -97,7 +98,7 @@ func TestSafeRatesUseOtherNodesLearnedPaths(t *testing.T) {
 	check(t, s.Start(s.file.Nodes()...))
 	s.wait(time.Second)
 	s.Cut = func(_, _ string) bool { return true }
-	s.expect(control.Lease, 20, 20)
+	s.expect(peers.Lease, 20, 20)
 }
 
 func TestContradictedPathsAreReported(t *testing.T) {
@@ -184,7 +185,7 @@ func TestThePapersMethods(t *testing.T) {
 			clear(s.Unmanaged)
 			s.Kill("r1")
 			s.expect(10*time.Second, 30, 60, 60)
-			s.limitedBy("h1", 0, control.ByFallback)
+			s.limitedBy("h1", 0, rounds.ByFallback)
 			check(t, s.Start("r1"))
 			s.expect(10*time.Second, 30, 60, 60)
 			s.limitedBy("h2", 0, "west")
@@ -254,7 +255,7 @@ func TestAMissedPathIsAskedFor(t *testing.T) {
 	s.Cut = nil
 	s.wait(3 * time.Second)
 	s.Cut = func(_, _ string) bool { return true }
-	s.expect(control.Lease, 20, 20)
+	s.expect(peers.Lease, 20, 20)
 }
 
 func TestARestartedNodeLearnsItsPathsAgain(t *testing.T) {

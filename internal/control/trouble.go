@@ -11,9 +11,9 @@ import (
 type Trouble struct {
 	// Missing has the nodes that this one needs and does not hear from.
 	Missing []string
-	// Twin says that another agent runs under this node's name, and Silent that
+	// Duplicate says that another agent runs under this node's name, and Silent that
 	// this one has left the network to it.
-	Twin, Silent bool
+	Duplicate, Silent bool
 	// OtherFile has the nodes that hold another version of the network file.
 	OtherFile []string
 	// Overbooked has the links that cannot carry the minimums of their flows.
@@ -23,31 +23,21 @@ type Trouble struct {
 }
 
 // Trouble looks for problems.
-func (n *Node) Trouble() (t Trouble) {
-	for _, s := range n.sender.sources {
-		if !s.live {
-			t.Missing = append(t.Missing, s.name)
+func (n *Node) Trouble() Trouble {
+	maps.DeleteFunc(n.otherFileUntil, func(_ string, until time.Duration) bool { return n.now >= until })
+	t := Trouble{
+		Duplicate: n.duplicate.Found(n.now), Silent: n.duplicate.Silent(n.now),
+		OtherFile: slices.Collect(maps.Keys(n.otherFileUntil)), Overbooked: n.pricer.Overbooked(),
+	}
+	_, reporters := n.pricer.Peers()
+	for _, p := range slices.Concat(n.allocator.Peers(), n.method.Required(), reporters) {
+		if !p.Live() {
+			t.Missing = append(t.Missing, p.Name)
 		}
 	}
-	if n.sender.leaderless() {
-		t.Missing = append(t.Missing, n.sender.chief.name)
-	}
-	for _, r := range n.pricer.reporters {
-		if !r.live && r.needed {
-			t.Missing = append(t.Missing, r.name)
-		}
-	}
-	t.Twin, t.Silent = n.now < n.twin.heardUntil, n.now < n.silentUntil
-	maps.DeleteFunc(n.differs, func(_ string, until time.Duration) bool { return n.now >= until })
-	t.OtherFile = slices.Collect(maps.Keys(n.differs))
-	for _, l := range n.pricer.links {
-		if l.reserved > 1.001*n.plan.File.Usable(l.Link) {
-			t.Overbooked = append(t.Overbooked, l.Name)
-		}
-	}
-	for _, f := range n.sender.flows {
-		if f.contradicted(n.now) {
-			t.Conflicts = append(t.Conflicts, fmt.Sprintf("flow %s %s", f.Name, f.conflict))
+	for _, flow := range n.planner.Plan().FlowsOf(n.config.Name) {
+		if conflict := n.learner.Conflict(flow.ID, n.now); conflict != "" {
+			t.Conflicts = append(t.Conflicts, fmt.Sprintf("flow %s %s", flow.Name, conflict))
 		}
 	}
 	for _, list := range []*[]string{&t.Missing, &t.OtherFile, &t.Overbooked, &t.Conflicts} {

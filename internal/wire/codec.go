@@ -6,8 +6,6 @@ import (
 	"fmt"
 	"math"
 	"slices"
-
-	"github.com/fairway-net/fairway/solver"
 )
 
 const (
@@ -30,87 +28,6 @@ type coder struct {
 	err     error
 }
 
-func (m *Message) layout(c *coder) {
-	c.byte((*uint8)(&m.Kind))
-	c.flag(&m.Ask)
-	c.byte(&m.Urge)
-	c.uint32(&m.File)
-	c.byte(&m.Method)
-	c.uint32(&m.Paths)
-	c.counter(&m.Epoch)
-	c.uint32(&m.Boot)
-	c.counter(&m.Seq)
-	c.uint32(&m.AckBoot)
-	c.counter(&m.Ack)
-	c.uint32(&m.Clock)
-	c.uint32(&m.Echo)
-	c.counter(&m.Round)
-	switch m.Kind {
-	case Prices:
-		c.counter(&m.Basis)
-		list(c, &m.Quotes, c.quote)
-	case Report:
-		c.counter(&m.Ahead)
-		list(c, &m.Demands, func(d *LinkDemand) {
-			c.name(&d.Link)
-			c.amounts(&d.Load, &d.Reserved, &d.Average, &d.Granted)
-			c.estimates(&d.Slope, &d.Held, &d.Drift, &d.Allowed, &d.Sent)
-		})
-	case Sightings:
-		list(c, &m.Censuses, func(census *Census) {
-			c.name(&census.Link)
-			c.flag(&census.Measured)
-			list(c, &census.Flows, func(s *Sighting) {
-				c.uint64((*uint64)(&s.Flow))
-				c.flag(&s.Absent)
-				c.counter(&s.Rate)
-			})
-		})
-	case Routes:
-		list(c, &m.Routes, func(r *Route) {
-			c.uint64((*uint64)(&r.Flow))
-			list(c, &r.Hops, func(h *Hop) {
-				c.name(&h.Link)
-				c.amounts(&h.Share)
-			})
-		})
-	case Orders:
-		list(c, &m.Orders, func(o *Order) {
-			c.uint64((*uint64)(&o.For))
-			c.counter(&o.Serial)
-			c.amounts(&o.Rate, &o.Gain, &o.Cut)
-		})
-		list(c, &m.Presets, func(p *Preset) {
-			c.uint64((*uint64)(&p.For))
-			c.amounts(&p.Mbit, &p.Price)
-		})
-		list(c, &m.Quotes, c.quote)
-	case Replies:
-		list(c, &m.Replies, func(r *solver.Reply) {
-			c.counter(&r.Serial)
-			c.amounts(&r.Rate, &r.Min, &r.Bound)
-		})
-		c.flag(&m.Briefed)
-		list(c, &m.Uses, func(u *Use) {
-			c.uint64((*uint64)(&u.For))
-			c.amounts(&u.Mbit)
-		})
-		list(c, &m.Capacities, func(l *LinkCapacity) {
-			c.name(&l.Link)
-			c.amounts(&l.Mbit)
-		})
-	case Goodbye, Beacon:
-	default:
-		c.fail(fmt.Errorf("unknown kind %d", m.Kind))
-	}
-}
-
-func (c *coder) quote(q *LinkQuote) {
-	c.name(&q.Link)
-	c.amounts(&q.Price, &q.Scale)
-	c.estimates(&q.Slack)
-}
-
 // Encode appends the message to data.
 func (m *Message) Encode(data []byte) []byte {
 	c := coder{data: append(slices.Grow(data, usualSize), version)}
@@ -119,7 +36,8 @@ func (m *Message) Encode(data []byte) []byte {
 }
 
 // Decode accepts only a whole message of this version in which every number is
-// finite and not negative. It allocates in proportion to the length of data.
+// finite and not negative. It allocates in proportion to the length of data. Of a message
+// of a later [Revision] it gives what this one knows, so its kind may be unknown.
 func Decode(data []byte) (*Message, error) {
 	if len(data) == 0 {
 		return nil, errors.New("empty message")
@@ -128,7 +46,8 @@ func Decode(data []byte) (*Message, error) {
 		return nil, fmt.Errorf("message of protocol version %d, where this agent speaks version %d", data[0], version)
 	}
 	m, c := &Message{}, coder{reading: true, data: data[1:]}
-	if m.layout(&c); len(c.data) > 0 {
+	m.layout(&c)
+	if len(c.data) > 0 && m.Revision() <= Current {
 		c.fail(errors.New("bytes after its end"))
 	}
 	if c.err != nil {
@@ -172,7 +91,8 @@ func (c *coder) flag(v *bool) {
 	if *v {
 		b = 1
 	}
-	if c.byte(&b); c.reading {
+	c.byte(&b)
+	if c.reading {
 		*v = b != 0
 	}
 }
@@ -231,13 +151,15 @@ func (c *coder) floats(values []*float64, exact bool) {
 		}
 		bits := math.Float64bits(*v)
 		upper, lower := uint32(bits>>32), uint32(bits)
-		if c.uint32(&upper); exact {
+		c.uint32(&upper)
+		if exact {
 			c.uint32(&lower)
 		}
 		if !c.reading {
 			continue
 		}
-		if *v = math.Float64frombits(uint64(upper)<<32 | uint64(lower)); !(*v >= 0 && *v <= maxAmount) {
+		*v = math.Float64frombits(uint64(upper)<<32 | uint64(lower))
+		if !(*v >= 0 && *v <= maxAmount) {
 			c.fail(errors.New("a number is negative, too large or not finite"))
 		}
 	}
@@ -258,7 +180,8 @@ func (c *coder) name(v *string) {
 
 func list[T any](c *coder, items *[]T, layout func(*T)) {
 	length := uint64(len(*items))
-	if c.counter(&length); c.reading {
+	c.counter(&length)
+	if c.reading {
 		*items = slices.Grow(*items, int(min(length, uint64(len(c.data)))))
 	}
 	for i := uint64(0); i < length && c.err == nil; i++ {

@@ -12,8 +12,8 @@ import (
 
 	"github.com/nats-io/nats.go"
 
-	"github.com/fairway-net/fairway/internal/control"
 	"github.com/fairway-net/fairway/internal/lab/traffic"
+	"github.com/fairway-net/fairway/internal/peers"
 	. "github.com/fairway-net/fairway/internal/test/kerneltest"
 	"github.com/fairway-net/fairway/network"
 )
@@ -177,7 +177,7 @@ func (d *dumbbell) guard(flowing bool) (release func()) {
 				stopped = 0
 			}
 			// A sample that is overloaded for only part of its time counts in full.
-			if overloaded > control.Lease+step || stopped > time.Second {
+			if overloaded > peers.Lease+step || stopped > time.Second {
 				d.Errorf("a link has been overloaded for %v, and a flow stopped for %v", overloaded, stopped)
 				return
 			}

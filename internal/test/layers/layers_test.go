@@ -89,10 +89,32 @@ func TestLibrariesStayInTheirPackages(t *testing.T) {
 	}
 }
 
+// protocol has the packages that run on the control goroutine.
+var protocol = []string{
+	"internal/wire", "internal/peers", "internal/catalog", "internal/sample", "internal/estimate", "internal/paths",
+	"internal/method", "internal/rounds", "internal/control",
+}
+
+func TestOnlyThePlannerSolvesTheWholeNetwork(t *testing.T) {
+	solves := regexp.MustCompile(`solver\.(Solve|NewFGMConstants)\(`)
+	for _, name := range append(protocol, "agent", "internal/datapath", "internal/planner") {
+		p, err := build.ImportDir(filepath.Join(root, name), 0)
+		Check(t, err)
+		found := slices.ContainsFunc(p.GoFiles, func(file string) bool {
+			text, err := os.ReadFile(filepath.Join(p.Dir, file))
+			Check(t, err)
+			return solves.Match(text)
+		})
+		if found != (name == "internal/planner") {
+			t.Errorf("%s solves the whole network: %v", name, found)
+		}
+	}
+}
+
 // A simulation depends on nothing but its inputs only while these have no I/O.
 func TestSolverAndProtocolDoNoIO(t *testing.T) {
 	packages, outside := imports(t), regexp.MustCompile(`^(os|net|syscall|log|crypto/rand|golang\.org/x/sys)(/|$)`)
-	for _, name := range []string{"solver", "internal/model", "internal/wire", "internal/control", "internal/tools/sim"} {
+	for _, name := range append(protocol, "solver", "internal/model", "internal/planner", "internal/tools/sim") {
 		if len(packages[name]) == 0 {
 			t.Errorf("there is no package %s", name)
 		}

@@ -4,11 +4,11 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/fairway-net/fairway/internal/control"
+	"github.com/fairway-net/fairway/internal/rounds"
 	"github.com/fairway-net/fairway/internal/wire"
 )
 
-// Conditions describe the bus. The zero value loses nothing and takes no time.
+// Conditions describe the bus and the nodes. The zero value loses nothing and takes no time.
 type Conditions struct {
 	Seed uint64
 	// Loss is the share of messages that vanish.
@@ -21,18 +21,20 @@ type Conditions struct {
 	// Repeat is the share of messages that arrive a second time, up to five
 	// seconds later.
 	Repeat float64
+	// SolveTime is how long a node's solve of the whole network takes in the background.
+	SolveTime time.Duration
 	// Cold starts flows at their minimums.
 	Cold bool
 }
 
-// letter is an encoded message.
-type letter struct {
+// packet is an encoded message.
+type packet struct {
 	from string
 	data []byte
 }
 
 func (w *World) send(from, to string, m *wire.Message) {
-	l := letter{from, m.Encode(nil)}
+	l := packet{from, m.Encode(nil)}
 	w.Messages++
 	w.Bytes += int64(len(l.data))
 	if to != wire.Everyone {
@@ -46,7 +48,7 @@ func (w *World) send(from, to string, m *wire.Message) {
 	}
 }
 
-func (w *World) carry(to string, l letter, m *wire.Message) {
+func (w *World) carry(to string, l packet, m *wire.Message) {
 	if w.OnMessage != nil {
 		w.OnMessage(l.from, to, m, len(l.data))
 	}
@@ -59,7 +61,7 @@ func (w *World) carry(to string, l letter, m *wire.Message) {
 		at = max(w.jittered(at), w.arrival[pair])
 	}
 	if w.random.Float64() < c.Reorder {
-		at += w.upTo(3 * control.Round)
+		at += w.upTo(3 * rounds.MinInterval)
 	} else if c.Jitter > 0 {
 		w.arrival[pair] = at
 	}
@@ -81,7 +83,7 @@ func (w *World) upTo(most time.Duration) time.Duration {
 	return time.Duration(w.random.Float64() * float64(most))
 }
 
-func (w *World) deliver(to string, l letter, at time.Duration) {
+func (w *World) deliver(to string, l packet, at time.Duration) {
 	if at > w.Now {
 		w.queue.push(at, func() { w.deliver(to, l, at) })
 	} else if a := w.agents[to]; a != nil {

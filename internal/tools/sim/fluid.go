@@ -3,9 +3,10 @@ package sim
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
 	"time"
 
-	"github.com/fairway-net/fairway/internal/control"
+	"github.com/fairway-net/fairway/internal/sample"
 	"github.com/fairway-net/fairway/network"
 )
 
@@ -28,8 +29,8 @@ type Fluid struct {
 	Noisy bool
 }
 
-// Pour starts greedy traffic on the declared paths.
-func (w *World) Pour() *Fluid {
+// StartTraffic starts greedy traffic on the declared paths.
+func (w *World) StartTraffic() *Fluid {
 	file := w.plan.File
 	f := &Fluid{Unmanaged: make([]network.Rate, len(file.Links))}
 	for _, flow := range file.Flows {
@@ -41,21 +42,18 @@ func (w *World) Pour() *Fluid {
 	}
 	nodes := file.Nodes()
 	for i, name := range nodes {
-		traffic := &control.Traffic{
-			Elapsed: sampleEvery,
-			Flows:   make([]control.FlowTraffic, len(w.plan.FlowsOf(name))), Links: make([]control.LinkTraffic, len(w.plan.LinksOf(name))),
-		}
-		var sample func()
-		sample = func() {
+		traffic := &sample.Traffic{Elapsed: sampleEvery}
+		var measure func()
+		measure = func() {
 			if a := w.agents[name]; a != nil && !a.frozen {
-				w.count(f, name, traffic)
+				w.count(f, a, traffic)
 				a.Observe(traffic, w.Now)
 				w.alarm(a, w.Now)
 			}
-			w.queue.push(w.Now+sampleEvery, sample)
+			w.queue.push(w.Now+sampleEvery, measure)
 		}
 		// Real agents do not sample in step.
-		w.queue.push(w.Now+sampleEvery*time.Duration(i+1)/time.Duration(len(nodes)), sample)
+		w.queue.push(w.Now+sampleEvery*time.Duration(i+1)/time.Duration(len(nodes)), measure)
 	}
 	return f
 }
@@ -68,33 +66,49 @@ func (w *World) Sent(f *Fluid, flow int) network.Rate {
 	return min(f.Offered[flow], w.Rates[flow])
 }
 
-func (w *World) count(f *Fluid, node string, traffic *control.Traffic) {
-	for i, flow := range w.plan.FlowsOf(node) {
-		traffic.Flows[i] = w.counted(f, flow)
+// count fills in a sample by the agent's own version of the file.
+func (w *World) count(f *Fluid, a *agent, traffic *sample.Traffic) {
+	traffic.Flows = traffic.Flows[:0]
+	for _, flow := range a.plan.FlowsOf(a.name) {
+		traffic.Flows = append(traffic.Flows, w.counted(f, w.flow(a, flow).Position))
 	}
-	for i, link := range w.plan.LinksOf(node) {
-		if w.plan.File.Links[link].Interface == "" {
+	links := a.plan.LinksOf(a.name)
+	traffic.Links = slices.Grow(traffic.Links[:0], len(links))[:len(links)]
+	for i, link := range links {
+		counted := &traffic.Links[i]
+		*counted = sample.Link{Flows: counted.Flows[:0]}
+		if !link.IsBudget() {
+			w.countLink(f, a, w.plan.Link(link.Name).Position, counted)
+		}
+	}
+}
+
+func (w *World) countLink(f *Fluid, a *agent, link int, counted *sample.Link) {
+	counted.Counted, counted.Unmatched = true, w.arrivals(f, f.Unmanaged[link], len(f.Routes)+link)
+	for i, route := range f.Routes {
+		share := route[link]
+		if share == 0 {
 			continue
 		}
-		counted := &traffic.Links[i]
-		counted.Flows, counted.Unmatched = counted.Flows[:0], w.arrivals(f, f.Unmanaged[link], len(f.Routes)+link)
-		for flow, route := range f.Routes {
-			var bytes uint64
-			if share := route[link]; share > 0 {
-				bytes = uint64(share * float64(w.counted(f, flow).Sent))
-			}
-			counted.Flows = append(counted.Flows, bytes)
+		bytes, flow := uint64(share*float64(w.counted(f, i).Sent)), &w.plan.Flows[i]
+		if a.plan != w.plan {
+			flow = a.plan.Flow(flow.ID)
+		}
+		if flow == nil {
+			counted.Unmatched += bytes
+		} else if bytes > 0 {
+			counted.Flows = append(counted.Flows, sample.Crossing{Flow: flow, Bytes: bytes})
 		}
 	}
 }
 
 // counted is a flow's part of a sample. All nodes that sample in the same period
 // get the same.
-func (w *World) counted(f *Fluid, flow int) control.FlowTraffic {
+func (w *World) counted(f *Fluid, flow int) sample.Flow {
 	rate := w.Sent(f, flow)
 	if rate == f.Offered[flow] {
 		bytes := w.arrivals(f, rate, flow)
-		return control.FlowTraffic{Offered: bytes, Sent: bytes}
+		return sample.Flow{Offered: bytes, Sent: bytes}
 	}
 	sent := perSample(rate)
 	if f.Noisy {
@@ -103,7 +117,7 @@ func (w *World) counted(f *Fluid, flow int) control.FlowTraffic {
 		before := frames*float64(w.Now/sampleEvery) + float64(flow)*math.Phi
 		sent = frameBytes * (math.Floor(before+frames) - math.Floor(before))
 	}
-	return control.FlowTraffic{Offered: uint64(perSample(f.Offered[flow])), Sent: uint64(sent), Waited: uint64(sent)}
+	return sample.Flow{Offered: uint64(perSample(f.Offered[flow])), Sent: uint64(sent), Waited: uint64(sent)}
 }
 
 // arrivals is the bytes in this period from a source that nothing holds back.

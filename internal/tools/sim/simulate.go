@@ -9,6 +9,7 @@ import (
 
 	"github.com/fairway-net/fairway/internal/control"
 	"github.com/fairway-net/fairway/internal/model"
+	"github.com/fairway-net/fairway/internal/planner"
 	"github.com/fairway-net/fairway/network"
 	"github.com/fairway-net/fairway/solver"
 )
@@ -58,7 +59,7 @@ func Simulate(ctx context.Context, file *network.File, options Options) (Outcome
 		return Outcome{}, err
 	}
 	s.optimum = optimum.Rates
-	plan, err := control.NewPlan(spread(file, options.Nodes), options.Tuning)
+	plan, err := planner.NewPlan(spread(file, options.Nodes), options.Tuning)
 	if err != nil {
 		return Outcome{}, err
 	}
@@ -78,7 +79,7 @@ func Simulate(ctx context.Context, file *network.File, options Options) (Outcome
 	}
 	s.onAdvance = func(name string, node *control.Node) {
 		for i, link := range plan.LinksOf(name) {
-			s.prices[link] = node.Price(i)
+			s.prices[link.Position] = node.Price(i)
 		}
 	}
 	if err := s.Start(s.nodes...); err != nil {

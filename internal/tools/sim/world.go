@@ -3,10 +3,14 @@
 package sim
 
 import (
+	"cmp"
 	"math/rand/v2"
 	"time"
 
+	"github.com/fairway-net/fairway/internal/catalog"
 	"github.com/fairway-net/fairway/internal/control"
+	"github.com/fairway-net/fairway/internal/planner"
+	"github.com/fairway-net/fairway/internal/rounds"
 	"github.com/fairway-net/fairway/internal/wire"
 	"github.com/fairway-net/fairway/network"
 )
@@ -27,6 +31,10 @@ type World struct {
 	Cut func(from, to string) bool
 	// Conditions can be changed between runs, but for the seed.
 	Conditions Conditions
+	// Revisions has the nodes that are to start with an earlier one than the current.
+	Revisions map[string]wire.Revision
+	// Solves counts those that nodes have asked to have done in the background.
+	Solves int
 	// OnMessage, if not nil, is called for each receiver of a message, with its size
 	// in bytes, whether or not it will arrive.
 	OnMessage func(from, to string, m *wire.Message, size int)
@@ -35,7 +43,7 @@ type World struct {
 	// onAdvance, if not nil, is called whenever a node has acted, after onRound.
 	onAdvance func(name string, node *control.Node)
 
-	plan   *control.Plan
+	plan   *planner.Plan
 	nodes  []string
 	random *rand.Rand
 	queue  queue
@@ -48,18 +56,20 @@ type World struct {
 
 type agent struct {
 	*control.Node
-	name    string
-	edition uint64
+	name string
+	// plan is the version of the file that it has.
+	plan         *planner.Plan
+	ratesVersion uint64
 	// due is the earliest time for which the agent has an alarm in the queue.
 	due    time.Duration
 	set    bool
 	frozen bool
 	// inbox holds what has arrived since the agent last acted.
-	inbox []letter
+	inbox []packet
 }
 
 // NewWorld starts no agent.
-func NewWorld(plan *control.Plan, conditions Conditions) *World {
+func NewWorld(plan *planner.Plan, conditions Conditions) *World {
 	return &World{
 		Rates: make([]network.Rate, len(plan.File.Flows)), Loads: make([]network.Rate, len(plan.File.Links)),
 		plan: plan, nodes: plan.File.Nodes(), Conditions: conditions, random: rand.New(rand.NewPCG(conditions.Seed, 0)),
@@ -70,14 +80,17 @@ func NewWorld(plan *control.Plan, conditions Conditions) *World {
 // Start runs fresh agents on the named nodes.
 func (w *World) Start(names ...string) error {
 	for _, name := range names {
-		node, err := control.NewNode(control.Config{
-			Plan: w.plan, Name: name, Boot: w.random.Uint32() | 1, Cold: w.Conditions.Cold,
-			Send: func(to string, m *wire.Message) { w.send(name, to, m) },
+		a := &agent{name: name, plan: w.plan}
+		var err error
+		a.Node, err = control.NewNode(control.Config{
+			Plan: w.plan, Name: name, Boot: wire.NewBootID(cmp.Or(w.Revisions[name], wire.Current), w.random.Uint32()),
+			Options:    rounds.Options{Cold: w.Conditions.Cold},
+			Send:       func(to string, m *wire.Message) { w.send(name, to, m) },
+			Background: func(solve func() func()) { w.solve(a, solve) },
 		}, w.Now)
 		if err != nil {
 			return err
 		}
-		a := &agent{Node: node, name: name}
 		w.agents[name] = a
 		w.apply(a)
 		w.alarm(a, w.Now)
@@ -85,17 +98,35 @@ func (w *World) Start(names ...string) error {
 	return nil
 }
 
-// Reload gives running agents another version of the file, which must have the
-// same nodes, and the same flows and links in the same places.
-func (w *World) Reload(plan *control.Plan, names ...string) error {
+// solve delivers its result after the solve time.
+func (w *World) solve(a *agent, solve func() (finish func())) {
+	w.Solves++
+	w.queue.push(w.Now+w.Conditions.SolveTime, func() {
+		solve()()
+		w.alarm(a, w.Now)
+	})
+}
+
+// Reload gives running agents another version of the file. It may have the world's nodes,
+// flows and links in any order, and may lack some. The world's lists keep their own order.
+func (w *World) Reload(plan *planner.Plan, names ...string) error {
 	for _, name := range names {
 		a := w.agents[name]
 		if err := a.Reload(plan, w.Now); err != nil {
 			return err
 		}
+		a.plan = plan
 		w.alarm(a, w.Now)
 	}
 	return nil
+}
+
+// flow gives the world's own for one of any version of the file.
+func (w *World) flow(a *agent, f *catalog.Flow) *catalog.Flow {
+	if a.plan == w.plan {
+		return f
+	}
+	return w.plan.Flow(f.ID)
 }
 
 // Kill ends an agent without a word. Its buckets stay as they are.
@@ -123,7 +154,8 @@ func (w *World) Run(while time.Duration, stop func() bool) error {
 	for w.err == nil && len(w.queue.events) > 0 && w.queue.events[0].at <= end {
 		e := w.queue.pop()
 		w.Now = e.at
-		if e.do(); stop != nil && stop() {
+		e.do()
+		if stop != nil && stop() {
 			return w.err
 		}
 	}
@@ -163,24 +195,25 @@ func (w *World) advance(a *agent) {
 	if w.onAdvance != nil {
 		w.onAdvance(a.name, a.Node)
 	}
-	if a.Edition() != a.edition {
+	if a.RatesVersion() != a.ratesVersion {
 		w.apply(a)
 	}
 }
 
 func (w *World) apply(a *agent) {
-	a.edition = a.Edition()
-	file, flows := w.plan.File, w.plan.FlowsOf(a.name)
+	a.ratesVersion = a.RatesVersion()
+	flows := a.plan.FlowsOf(a.name)
 	for i, flow := range flows {
-		for _, link := range file.Flows[flow].Path {
-			w.Loads[link] += a.Rate(i) - w.Rates[flow]
+		flow = w.flow(a, flow)
+		for _, link := range flow.Path {
+			w.Loads[link] += a.Rate(i) - w.Rates[flow.Position]
 		}
-		w.Rates[flow] = a.Rate(i)
+		w.Rates[flow.Position] = a.Rate(i)
 	}
 	for _, flow := range flows {
-		for _, link := range file.Flows[flow].Path {
+		for _, link := range w.flow(a, flow).Path {
 			// The running sums gather rounding errors.
-			if excess := float64(w.Loads[link]/file.Usable(file.Links[link])) - 1; excess > 1e-9 {
+			if excess := float64(w.Loads[link]/w.plan.Links[link].Usable) - 1; excess > 1e-9 {
 				w.Overload = max(w.Overload, excess)
 			}
 		}

@@ -5,8 +5,8 @@ import (
 	"math"
 	"strings"
 
-	"github.com/fairway-net/fairway/internal/control"
 	"github.com/fairway-net/fairway/internal/model"
+	"github.com/fairway-net/fairway/internal/rounds"
 	"github.com/fairway-net/fairway/network"
 )
 
@@ -20,9 +20,9 @@ func (e *explanation) reason() {
 	case !f.Matched:
 		e.say(caution, "No packet has matched it since its agent started. If it should have traffic, check its match and "+
 			"its interface: a match sees packets as they leave, after NAT, and the first flow in the file that matches takes them.")
-	case f.LimitedBy == control.ByMax:
+	case f.LimitedBy == rounds.ByMax:
 		e.say(plain, "Its own max limits it, and no link does.")
-	case f.LimitedBy == control.ByDemand:
+	case f.LimitedBy == rounds.ByDemand:
 		e.demand()
 	default:
 		e.bottleneck()

@@ -8,8 +8,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/fairway-net/fairway/internal/control"
 	"github.com/fairway-net/fairway/internal/model"
+	"github.com/fairway-net/fairway/internal/rounds"
 	"github.com/fairway-net/fairway/network"
 	"github.com/fairway-net/fairway/solver"
 )
@@ -32,11 +32,11 @@ func (e *explanation) remedies() []remedy {
 	switch {
 	case len(f.Path) == 0:
 		return nil
-	case f.LimitedBy == control.ByMax:
+	case f.LimitedBy == rounds.ByMax:
 		return []remedy{noMax}
 	case f.inFallback():
 		return []remedy{{"it had every price and sent all it could", func(*scenario) {}}}
-	case f.LimitedBy == control.ByDemand || !f.Matched:
+	case f.LimitedBy == rounds.ByDemand || !f.Matched:
 		return []remedy{{"it sent all it could", func(*scenario) {}}}
 	}
 	all := []remedy{{fmt.Sprintf("its weight were %.4g, not %.4g", 2*spec.Weight, spec.Weight), func(c *scenario) { c.flows[0].Weight *= 2 }}}
@@ -109,7 +109,7 @@ func (e *explanation) whatIf(ctx context.Context) {
 	}
 	// Comparing one solution with another keeps the model's error out of the gains.
 	from := base
-	if f := e.flow; f.LimitedBy == control.ByDemand || !f.Matched {
+	if f := e.flow; f.LimitedBy == rounds.ByDemand || !f.Matched {
 		from = f.Measured
 	} else if f.inFallback() {
 		from = f.Rate

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/fairway-net/fairway/internal/control"
+	"github.com/fairway-net/fairway/internal/rounds"
 )
 
 const (
@@ -63,7 +63,7 @@ func (s *Snapshot) limit(f *flow) span {
 	switch {
 	case f.presence != live:
 		return f.presence.span()
-	case f.LimitedBy == control.ByFallback:
+	case f.LimitedBy == rounds.ByFallback:
 		return span{"FALLBACK", alarm}
 	case !f.Matched:
 		return span{"NEVER MATCHED", caution}

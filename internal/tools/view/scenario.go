@@ -5,8 +5,9 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/fairway-net/fairway/internal/control"
+	"github.com/fairway-net/fairway/internal/estimate"
 	"github.com/fairway-net/fairway/internal/model"
+	"github.com/fairway-net/fairway/internal/rounds"
 	"github.com/fairway-net/fairway/network"
 	"github.com/fairway-net/fairway/solver"
 )
@@ -42,7 +43,7 @@ func (s *Snapshot) scenario(subject *flow) scenario {
 		// A subject in fallback is asked about with the prices back, which frees the
 		// others that fill their buckets too.
 		freed := subject.inFallback() && f.Measured > 0.9*f.Rate
-		if f.LimitedBy == control.ByDemand || f.inFallback() && !freed {
+		if f.LimitedBy == rounds.ByDemand || f.inFallback() && !freed {
 			if demand := model.Mbit(network.Rate(f.Measured)); m.Max == 0 || demand < m.Max {
 				m.Min, m.Max = min(m.Min, demand), demand
 			}
@@ -54,7 +55,7 @@ func (s *Snapshot) scenario(subject *flow) scenario {
 
 // sending includes a flow that is held so low that a report can miss its packets.
 func (f *flow) sending() bool {
-	return f.Measured >= 1 || f.Matched && f.LimitedBy != control.ByDemand && f.LimitedBy != control.ByFallback
+	return f.Measured >= 1 || f.Matched && f.LimitedBy != rounds.ByDemand && f.LimitedBy != rounds.ByFallback
 }
 
 // model states a flow on the path that it takes now.
@@ -88,7 +89,7 @@ func (c scenario) rate(ctx context.Context) (float64, error) {
 	}
 	p := solver.Problem{Capacities: make([]float64, len(c.capacities)), Flows: c.flows}
 	for l, capacity := range c.capacities {
-		p.Capacities[l] = model.Mbit(control.Available(c.file, model.Rate(capacity), model.Rate(c.unmanaged[l]), model.Rate(reserved[l]), 0))
+		p.Capacities[l] = model.Mbit(estimate.Available(c.file, model.Rate(capacity), model.Rate(c.unmanaged[l]), model.Rate(reserved[l]), 0))
 	}
 	result, err := solver.Solve(ctx, p, solver.Options{})
 	if err != nil {

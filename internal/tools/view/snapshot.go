@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/fairway-net/fairway/bus"
-	"github.com/fairway-net/fairway/internal/control"
+	"github.com/fairway-net/fairway/internal/rounds"
 	"github.com/fairway-net/fairway/network"
 )
 
@@ -94,7 +94,7 @@ func (s *Snapshot) link(name string) *link {
 
 func (s *Snapshot) differs(n *node) bool { return n.presence == live && n.File != s.digest }
 
-func (f *flow) inFallback() bool { return f.presence == live && f.LimitedBy == control.ByFallback }
+func (f *flow) inFallback() bool { return f.presence == live && f.LimitedBy == rounds.ByFallback }
 
 // share is the fraction of the flow that crosses a link.
 func (f *flow) share(name string) float64 {

@@ -1,0 +1,138 @@
+package control_test
+
+import (
+	"math"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/fairway-net/fairway/internal/peers"
+	"github.com/fairway-net/fairway/internal/tools/sim"
+	"github.com/fairway-net/fairway/internal/wire"
+	"github.com/fairway-net/fairway/network"
+)
+
+// The later file has every link and flow in another place, and two idle flows more.
+const (
+	earlierFile = `
+headroom: 0%
+links:
+  - {name: east, node: r2, interface: eth0, capacity: 90mbit}
+  - {name: west, node: r1, interface: eth0, capacity: 90mbit}
+flows:
+  - {name: light, node: h2}
+  - {name: right, node: r2, path: [east]}
+  - {name: left, node: h2, path: [west]}
+  - {name: long, node: h1}
+`
+	laterFile = `
+headroom: 0%
+links:
+  - {name: west, node: r1, interface: eth0, capacity: 90mbit}
+  - {name: east, node: r2, interface: eth0, capacity: 90mbit}
+flows:
+  - {name: added, node: h2, path: [west, east]}
+  - {name: long, node: h1}
+  - {name: left, node: h2, path: [west]}
+  - {name: right, node: r2, path: [east]}
+  - {name: light, node: h2}
+  - {name: roams, node: h1}
+`
+)
+
+// stageEarlier has settled on the earlier file. Its lists follow the later one.
+func stageEarlier(t *testing.T, method string) scene {
+	s := stage(t, laterFile+method, sim.Conditions{Delay: 200 * time.Microsecond})
+	s.Offered[0], s.Offered[4], s.Offered[5] = 0, 15*network.Mbit, 0
+	s.Routes[1], s.Routes[4], s.Routes[5] = map[int]float64{0: 1, 1: 1}, map[int]float64{0: 1, 1: 1}, map[int]float64{0: 1}
+	check(t, s.Start(s.file.Nodes()...))
+	check(t, s.Reload(plan(t, earlierFile+method), s.file.Nodes()...))
+	s.expect(10*time.Second, 0, 24.95, 49.9, 49.9, 15)
+	return s
+}
+
+func TestAddingAndReorderingFlowsDisturbsNoOther(t *testing.T) {
+	// Mirror's averages are only so precise for a moment after any restart.
+	for method, tolerance := range map[string]float64{"method: scaled": 0.02, "method: fgm": 0.02, "method: mirror\ncoordinator: r1": 0.06} {
+		t.Run(method, func(t *testing.T) {
+			s := stageEarlier(t, method)
+			for _, node := range s.file.Nodes() {
+				check(t, s.Reload(plan(t, laterFile+method), node))
+				worst := 0.0
+				check(t, s.Run(2*time.Second, func() bool {
+					for flow, want := range map[int]float64{1: 24.95, 2: 49.9, 3: 49.9, 4: 15} {
+						worst = max(worst, math.Abs(float64(s.Sent(s.Fluid, flow)/network.Mbit)/want-1))
+					}
+					return false
+				}))
+				if worst > tolerance {
+					t.Errorf("after the reload of %s, a flow was %.1f%% off", node, 100*worst)
+				}
+			}
+			s.Offered[0] = greedy
+			s.expect(5*time.Second, 18.7, 18.7, 37.4, 37.4, 15)
+		})
+	}
+}
+
+func TestNodesAgreeOnPathsWhileTheirFilesDiffer(t *testing.T) {
+	for _, reloaded := range [][]string{{"h1"}, {"r1"}, {"h1", "r1"}, {"h2", "r2"}} {
+		s := stageEarlier(t, "")
+		check(t, s.Reload(plan(t, laterFile), reloaded...))
+		if slices.Equal(reloaded, []string{"h1", "r1"}) {
+			s.Offered[5] = network.Mbit // The other two hear of a path for a flow that they lack.
+		}
+		s.wait(8 * time.Second)
+		s.OnMessage = func(from, _ string, m *wire.Message, _ int) {
+			if m.Kind == wire.Routes {
+				t.Fatalf("with the later file on %v, %s still sends %+v", reloaded, from, m)
+			}
+		}
+		s.wait(20 * time.Second)
+		if got := s.Node("h1").Flow(0).Path; len(got) != 2 {
+			t.Errorf("with the later file on %v, the long flow's path is %v", reloaded, got)
+		}
+	}
+}
+
+func TestNodesOfBothRevisionsAgreeOnPaths(t *testing.T) {
+	for _, first := range []string{"h1", "h2", "r1"} {
+		s := stage(t, diamond, sim.Conditions{Delay: time.Millisecond})
+		s.Revisions, s.Routes[0] = map[string]wire.Revision{first: wire.First}, map[int]float64{0: 1}
+		s.settle()
+		for _, revision := range []wire.Revision{wire.Current, wire.First} {
+			seen := map[wire.Revision]bool{}
+			s.OnMessage = func(from, to string, m *wire.Message, _ int) {
+				if from == first || to == first {
+					seen[m.Revision()] = true
+				}
+				if m.Kind == wire.Routes || m.Revision() > s.Revisions[first] && (from == first || to == first) {
+					t.Fatalf("with %s of revision %d, %s sends %s %+v", first, s.Revisions[first], from, to, m)
+				}
+			}
+			s.expect(10*time.Second, 20, 20)
+			if !seen[s.Revisions[first]] {
+				t.Errorf("%s is of revision %d, and its messages of %v", first, s.Revisions[first], seen)
+			}
+			s.OnMessage, s.Revisions[first] = nil, revision
+			check(t, s.Start(first))
+			s.wait(7 * time.Second)
+		}
+	}
+}
+
+func TestSolvesOfTheWholeNetworkRunInTheBackground(t *testing.T) {
+	for _, method := range []string{"", "method: fgm"} {
+		s := stage(t, strings.Replace(diamond, "[upper]", "[upper], weight: 3", 1)+method, sim.Conditions{SolveTime: 2 * time.Second})
+		s.Routes[0], s.Unmanaged[0] = map[int]float64{0: 1}, 20*network.Mbit
+		s.settle().expect(0, 5, 15)
+		if (s.Solves > 0) != (method != "") {
+			t.Errorf("%q: %d solves, with no safe rate needed", method, s.Solves)
+		}
+		// Until the safe rates are there, no flow may guess that they are higher.
+		s.Kill("r1")
+		check(t, s.Run(peers.Lease+time.Second, func() bool { check(t, s.sends(5, 15)); return false }))
+		s.expect(time.Second, 10, 30)
+	}
+}

@@ -1,0 +1,21 @@
+// Package paths learns which links each flow crosses. It has no clock and no I/O.
+//
+//	link's node                        flow's node                   every node
+//	Observer ──── Observations ───► Learner ─► Announcer ── Routes ──► Announcer
+//	                                   └────► Table                       └─► Table
+//
+// An [Observer] tells a flow's node only what may be news, so steady traffic on known
+// paths costs the same few messages whatever the number of flows. At the end of a period
+// it reports on a flow that is in any state but settled:
+//
+//	           stops here, or its route changes
+//	settled ──────────────────────────────────────► watched
+//	 │   ▲  ◄──────────────────────────────────────    │
+//	 │   │           after a few periods               │
+//	 │   └── is reported present ── missing ◄──────────┤ is reported absent
+//	 └────────────────────────────────►┘
+//
+// A missing flow is reported only once it is back. The observer also reports on a flow that
+// is split among links or off its known path, on all of a node's flows while they do not add
+// up, and now and then on a few in turn.
+package paths

@@ -1,0 +1,80 @@
+package peers
+
+import (
+	"testing"
+	"time"
+
+	"github.com/fairway-net/fairway/internal/wire"
+)
+
+const ms = time.Millisecond
+
+func TestLiveness(t *testing.T) {
+	// The peer, of boot ID 5, has sent message 10 and acknowledged our 2 of 4.
+	for name, row := range map[string]struct {
+		message             wire.Message
+		news, restart, live bool
+	}{
+		"a new acknowledgement":       {wire.Message{Boot: 5, Seq: 11, AckBoot: 1, Ack: 3}, true, false, true},
+		"one that hears nothing new":  {wire.Message{Boot: 5, Seq: 11, AckBoot: 1, Ack: 2}, true, false, false},
+		"one for our last run":        {wire.Message{Boot: 5, Seq: 11, AckBoot: 9, Ack: 3}, true, false, false},
+		"one of what we never sent":   {wire.Message{Boot: 5, Seq: 11, AckBoot: 1, Ack: 5}, true, false, false},
+		"a repeated message":          {wire.Message{Boot: 5, Seq: 10, AckBoot: 1, Ack: 3}, false, false, false},
+		"a new run":                   {wire.Message{Boot: 7, Seq: 1, AckBoot: 1, Ack: 4}, true, true, true},
+		"a late word of an older run": {wire.Message{Boot: 3, Seq: 99, AckBoot: 1, Ack: 1}, false, false, false},
+	} {
+		p := NewEndpoint("me", 1, func(string, *wire.Message) {}).Expect("you", 0)
+		for range 4 {
+			p.Send(wire.Message{}, 0)
+		}
+		p.Accept(&wire.Message{Boot: 5, Seq: 10, AckBoot: 1, Ack: 2}, 0)
+		news, restarted := p.Accept(&row.message, time.Second)
+		if p.Expire(Lease - 1) {
+			t.Errorf("%s: the lease ended early", name)
+		}
+		if expired := p.Expire(Lease); news != row.news || restarted != row.restart || expired == row.live || p.Live() != row.live {
+			t.Errorf("%s: news %v, restarted %v, and after the first lease live %v", name, news, restarted, p.Live())
+		}
+	}
+}
+
+func TestRetriesSlowDown(t *testing.T) {
+	p := NewEndpoint("me", 1, func(string, *wire.Message) {}).Expect("you", 0)
+	p.Await(0)
+	for _, want := range []time.Duration{20 * ms, 60 * ms, 110 * ms, 160 * ms} {
+		if p.RetryAt() != want {
+			t.Fatalf("a retry is due at %v, want %v", p.RetryAt(), want)
+		}
+		p.Retry(wire.Message{}, want)
+	}
+	p.Expire(Lease)
+	p.Retry(wire.Message{}, Lease)
+	if p.RetryAt() != Lease+125*ms {
+		t.Errorf("a lost peer is asked again at %v", p.RetryAt())
+	}
+}
+
+func TestTheYoungerDuplicateFallsSilent(t *testing.T) {
+	const now = 10 * time.Second
+	for name, row := range map[string]struct {
+		boot          wire.BootID
+		age           uint64
+		beacons       int
+		found, silent bool
+	}{
+		"its own beacon":         {5, 10_000, 2, false, false},
+		"one of its last run":    {3, 60_000, 1, true, false},
+		"an older agent":         {3, 60_000, 2, true, true},
+		"a younger one":          {7, 1_000, 2, true, false},
+		"as old, of a lower ID":  {3, 10_100, 2, true, false},
+		"as old, of a higher ID": {7, 9_900, 2, true, true},
+	} {
+		d := DuplicateDetector{Boot: 5}
+		for range row.beacons {
+			d.Receive(&wire.Message{Boot: row.boot, Round: row.age}, now)
+		}
+		if d.Found(now) != row.found || d.Silent(now) != row.silent || d.Found(now+3*time.Second) || d.Silent(now+3*time.Second) {
+			t.Errorf("%s: found %v, silent %v", name, d.Found(now), d.Silent(now))
+		}
+	}
+}

@@ -1,0 +1,25 @@
+package peers
+
+import "time"
+
+const (
+	// An overdue answer is asked for at intervals that double from firstRetry to lastRetry,
+	// some twenty times within a lease. A lost node is asked every lostRetry.
+	firstRetry    = 20 * time.Millisecond
+	lastRetry     = 50 * time.Millisecond
+	lostRetry     = 125 * time.Millisecond
+	mostDoublings = 8
+
+	// The round trip falls at once, and rises by one part in rttSmoothing for each
+	// answer, so that a passing queue does not count.
+	rttSmoothing = 32
+
+	// replayWindow is how long a sender's latest message shuts out earlier ones. With no
+	// end to it, one wrong number would shut the sender out for good.
+	replayWindow = 5 * time.Second
+
+	// duplicateLasts is how long a duplicate's beacon counts, so that one may be lost.
+	duplicateLasts = 2*beaconEvery + beaconEvery/2
+	// ageBlur, in milliseconds, is how far a message's delay could distort an age.
+	ageBlur = 200
+)

@@ -1,0 +1,98 @@
+package rounds
+
+import (
+	"time"
+
+	"github.com/fairway-net/fairway/internal/estimate"
+	"github.com/fairway-net/fairway/internal/sample"
+	"github.com/fairway-net/fairway/network"
+)
+
+// Observe takes a sample of the flows, and calls for rounds if their demand has changed.
+func (a *Allocator) Observe(traffic *sample.Traffic, now time.Duration) error {
+	a.turnedGreedy = a.turnedGreedy[:0]
+	for _, h := range a.hops {
+		h.drift, h.turnedGreedy = estimate.Drift{}, 0
+	}
+	urgent, allFlows := false, network.Rate(len(a.planner.Plan().Flows))
+	for i, f := range a.flows {
+		wasLight := f.detector.State() == estimate.Light
+		if a.options.DryRun {
+			f.detector.AddUnshaped(traffic.Flows[i], traffic.Elapsed)
+		} else {
+			f.detector.Add(traffic.Flows[i], traffic.Elapsed, f.roundTrip(), f.lowest)
+		}
+		if wasLight && f.detector.State() != estimate.Light && f.demand > 0 && !f.fallback {
+			a.turnedGreedy = append(a.turnedGreedy, f)
+		}
+		f.trickle = min(estimate.Trickle, f.narrowest/trickleParts/allFlows)
+		f.lowest = f.rate
+		if f.pathWaitUntil != 0 && now >= f.pathWaitUntil {
+			f.release()
+			a.version++
+		}
+		if f.addDrift() {
+			urgent = true
+		}
+	}
+	a.raiseEarly()
+	for _, h := range a.hops {
+		urgent = urgent || h.drift.Urgent(h.usable)
+	}
+	switch {
+	case !urgent || a.pace.state == changed:
+	case a.pace.state == resting && a.newestRound <= a.round:
+		// Pricers at rest have not counted the last answer yet, so a new one can take
+		// its place and save a round trip. If one wakes just then, one round is off.
+		return a.answerAgain(now)
+	default:
+		a.change(now)
+	}
+	return nil
+}
+
+// raiseEarly gives flows that have turned greedy their likely shares, ahead of the rounds.
+func (a *Allocator) raiseEarly() {
+	for _, f := range a.turnedGreedy {
+		for _, h := range f.hops {
+			h.turnedGreedy++
+		}
+	}
+	for _, f := range a.turnedGreedy {
+		rate := max(f.rate, f.shareIfGreedy(a.price(f)))
+		for _, h := range f.hops {
+			rate = min(rate, f.narrowest/network.Rate(h.turnedGreedy))
+		}
+		f.force(rate)
+		a.version++
+	}
+}
+
+// addDrift adds the change in the flow's demand to the drift of its links, on which small
+// changes of many flows add up. It reports whether the flow has turned greedy or light.
+func (f *flow) addDrift() (turned bool) {
+	demand := f.detector.Demand(f.narrowest)
+	if demand == 0 || f.demand == 0 {
+		return demand != f.demand && len(f.hops) > 0
+	}
+	// A flow that already gets less than it asks gains nothing by asking more.
+	if drift := f.detector.Drift(demand - f.demand); (f.satisfied || demand < f.rate) && drift.Notable(f.narrowest) {
+		for i, h := range f.hops {
+			h.drift.Add(drift, f.shareAt(i))
+		}
+	}
+	return false
+}
+
+// updateDemand sets what the flow is priced at. Only if told to does it follow small drifts.
+func (f *flow) updateDemand(now time.Duration, follow bool) {
+	demand := f.detector.Demand(f.narrowest)
+	drift, turned := f.detector.Drift(demand-f.demand), (demand == 0) != (f.demand == 0)
+	leapt := demand < f.demand/leap || demand > leap*f.demand
+	if turned || drift.Urgent(f.narrowest) || follow && (leapt || drift.Notable(f.narrowest)) {
+		if demand == 0 {
+			f.greedyAt, f.greedyFrom = now, f.rate
+		}
+		f.demand = demand
+	}
+}

@@ -1,0 +1,162 @@
+package rounds
+
+import (
+	"math"
+	"time"
+
+	"github.com/fairway-net/fairway/internal/catalog"
+	"github.com/fairway-net/fairway/internal/estimate"
+	"github.com/fairway-net/fairway/internal/model"
+	"github.com/fairway-net/fairway/network"
+	"github.com/fairway-net/fairway/solver"
+)
+
+// flow is one of the node's flows.
+type flow struct {
+	*catalog.Flow
+	index int // Among the allocator's.
+	// model is the flow as the solver sees it. Its path indexes the allocator's hops.
+	model solver.Flow
+	hops  []*hop
+	// narrowest is the most that its path could carry.
+	narrowest network.Rate
+	// pathWaitUntil is when to stop waiting for a link to see the flow, or 0 after that.
+	pathWaitUntil time.Duration
+
+	detector estimate.DemandDetector
+	// demand is what the flow was last priced at, or 0 if it was greedy.
+	demand network.Rate
+	// greedyAt is when it was last found to have turned greedy, and greedyFrom its rate then.
+	greedyAt   time.Duration
+	greedyFrom network.Rate
+
+	// rate is for the bucket, and share the latest round's share of the links.
+	rate, share network.Rate
+	// satisfied says that a light flow got all of its demand in that round.
+	satisfied bool
+	// fallback says that a link on the path has no price.
+	fallback bool
+	// trickle is the least rate, and lowest the least that it has had since the last sample.
+	trickle, lowest network.Rate
+}
+
+// place puts the flow on its hops, in a version of the file.
+func (f *flow) place(declared *catalog.Flow, stated solver.Flow, hops []*hop) {
+	isNew := f.narrowest == 0
+	f.Flow, f.model, f.hops = declared, stated, hops
+	f.model.Path, f.narrowest = nil, model.Unlimited
+	for n, h := range hops {
+		f.model.Path = append(f.model.Path, h.index)
+		f.narrowest = min(f.narrowest, model.Rate(model.Mbit(h.usable))/f.shareAt(n))
+	}
+	switch {
+	case isNew:
+	case len(hops) > 0:
+		f.pathWaitUntil = 0
+		f.force(min(f.rate, f.narrowest))
+	case f.pathWaitUntil == 0:
+		f.release()
+	}
+}
+
+// shareAt is the part of the flow that crosses its i-th hop.
+func (f *flow) shareAt(i int) network.Rate {
+	return network.Rate(catalog.Route{Shares: f.model.Shares}.ShareAt(i))
+}
+
+// roundTrip is the longest from here to the owner of a link on the path.
+func (f *flow) roundTrip() (longest time.Duration) {
+	for _, h := range f.hops {
+		longest = max(longest, h.owner.RoundTrip())
+	}
+	return longest
+}
+
+// setRate is the only way to a bucket, so no message can take a flow out of its bounds.
+func (f *flow) setRate(rate network.Rate) {
+	if math.IsNaN(float64(rate)) {
+		return
+	}
+	rate = max(rate, f.trickle)
+	if f.Max > 0 {
+		rate = min(rate, f.Max)
+	}
+	f.rate = max(min(rate, farBeyond*model.Unlimited), f.Min)
+	f.lowest = min(f.lowest, f.rate)
+}
+
+// force sets a rate that is not the result of a round.
+func (f *flow) force(rate network.Rate) {
+	f.setRate(rate)
+	f.share = f.rate
+}
+
+// release gives a flow that crosses no link all that it wants.
+func (f *flow) release() {
+	f.pathWaitUntil, f.demand, f.fallback = 0, 0, false
+	f.force(model.Rate(f.model.Wants(0)))
+}
+
+// bounds are those of the flow's next answer. What a light flow does not use, of its
+// minimum too, is left to the others.
+func (f *flow) bounds(ceiling network.Rate) (least, most network.Rate) {
+	most = ceiling
+	if f.demand > 0 {
+		most = min(most, f.demand)
+	}
+	return min(f.Min, most), most
+}
+
+// granted is how much of the last round's result the flow still lays claim to.
+func (f *flow) granted() network.Rate {
+	if f.demand > 0 {
+		return min(f.share, f.demand)
+	}
+	return f.share
+}
+
+// assign sets the bucket from the flow's share of a round. The node has so many flows.
+func (f *flow) assign(share network.Rate, price float64, flows int) {
+	f.satisfied = f.demand > 0 && share >= satisfiedShare*f.demand
+	if f.demand > 0 {
+		f.force(f.lightRate(share, price, flows))
+		return
+	}
+	// A greedy flow's rate falls at once, but rises only into its part of the room that the
+	// last round left, and the rest of the way a round later. By then every other node on the
+	// link has made room, so these buckets fit at every instant, whichever node acts first.
+	growth := math.MaxFloat64
+	for _, h := range f.hops {
+		growth = min(growth, max(h.growth, 1))
+	}
+	f.setRate(min(share, f.share*network.Rate(growth)))
+	f.share = share
+}
+
+// lightRate is for the bucket of a light flow, which must not slow it.
+func (f *flow) lightRate(share network.Rate, price float64, flows int) network.Rate {
+	least := share
+	if f.satisfied {
+		least *= satisfiedMargin
+	}
+	part := network.Rate(min(max(likelyStarts/float64(flows), leastPart), mostPart))
+	rate := max(min(f.shareIfGreedy(price), max(part*f.narrowest, lightGrowth*f.demand)), least)
+	if rate > idleRoom*share && math.Abs(float64(rate/f.rate)-1) < idleChange {
+		return f.rate
+	}
+	return rate
+}
+
+// shareIfGreedy is what a light flow would get if it turned greedy. With that for its
+// bucket it is already near its rate if it does.
+//
+// At today's price it would want x, but its own demand would raise the price. For
+// log utilities on one link of capacity b, of which it uses u, it would end up
+// with b·x / (b − u + x).
+func (f *flow) shareIfGreedy(price float64) network.Rate {
+	unbounded := f.model
+	unbounded.Max = 0 // It limits the bucket anyway, and says nothing of the price.
+	b, u := f.narrowest, min(f.demand, f.narrowest)
+	x := min(model.Rate(unbounded.Wants(price)), farBeyond*b)
+	return min(b*x/max(b-u+x, network.Bit), b)
+}
