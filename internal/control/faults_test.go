@@ -17,7 +17,14 @@ import (
 	"github.com/fairway-net/fairway/solver"
 )
 
-var schedules = flag.Int("schedules", 100, "the number of random fault schedules")
+var (
+	schedules     = flag.Int("schedules", 100, "the number of random fault schedules")
+	firstSchedule = flag.Uint64("first-schedule", 0, "the seed of the first, for a run in parts")
+)
+
+// hardSchedules always run. In the first three, a second fault pauses the rounds just as a lost
+// node rises to its safe rates. In the others, late messages of a dead run arrive after a restart.
+var hardSchedules = []uint64{2866, 2906, 5614, 366, 6215, 9543}
 
 // randomNetwork has nodes with links, with flows, and with both.
 func randomNetwork(r *rand.Rand) string {
@@ -92,17 +99,24 @@ func (t *trial) inflict() (heal func()) {
 	return func() { t.Conditions.Loss, t.Conditions.Reorder, t.Conditions.Repeat = 0, 0, 0 }
 }
 
-// unanswerable reports whether a link carries a stopped node's last limits while
-// some other flow on it cannot be told to make room for them.
+// unanswerable reports whether a link carries a stopped node's last limits while no
+// agent can make room for them: some other flow on it cannot be told to, or those limits
+// and the others' minimums fill the link by themselves.
 func (t *trial) unanswerable(link int) bool {
 	owner, held, deaf := t.file.Links[link].Node, false, false
-	for _, flow := range t.file.Flows {
+	var fixed network.Rate
+	for i, flow := range t.file.Flows {
 		if slices.Contains(flow.Path, link) {
+			if t.stopped[flow.Node] {
+				fixed += t.Sent(t.Fluid, i)
+			} else {
+				fixed += min(flow.Min, t.Sent(t.Fluid, i))
+			}
 			held = held || t.stopped[flow.Node]
 			deaf = deaf || !t.stopped[flow.Node] && (t.stopped[owner] || t.cuts[[2]string{owner, flow.Node}]+t.cuts[[2]string{flow.Node, owner}] > 0)
 		}
 	}
-	return held && deaf
+	return held && (deaf || fixed > t.file.Links[link].Capacity)
 }
 
 // watch lets time pass, and checks what must hold at all times.
@@ -131,7 +145,11 @@ func (t *trial) watch(while time.Duration) {
 }
 
 func TestRandomFaultSchedules(t *testing.T) {
+	seeds := slices.Clone(hardSchedules)
 	for seed := range uint64(*schedules) {
+		seeds = append(seeds, *firstSchedule+seed)
+	}
+	for _, seed := range seeds {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			r := rand.New(rand.NewPCG(seed, 1))
 			s := stage(t, randomNetwork(r), sim.Conditions{Seed: seed, Delay: time.Duration(r.IntN(5)) * time.Millisecond, Jitter: time.Millisecond})

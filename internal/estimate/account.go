@@ -22,6 +22,8 @@ type Account struct {
 	sent, allowed network.Rate
 	peaks         [2]network.Rate
 	peaksAt       time.Duration
+	// risingUntil is in the future for a moment after the node has been lost.
+	risingUntil time.Duration
 	// safe is what its buckets let through on declared paths once it has lost touch.
 	safe network.Rate
 }
@@ -40,6 +42,17 @@ func (a *Account) Rates() (measured, sent network.Rate) { return a.measured.Rate
 
 // Lapse says that the node no longer answers for this traffic.
 func (a *Account) Lapse() { a.reported = false }
+
+// Lose says that the node may be about to rise to its safe rates.
+func (a *Account) Lose(now time.Duration) { a.risingUntil = now + riseLasts }
+
+// unseenRise is as much of that rise as the meter would be slow to notice.
+func (a *Account) unseenRise(now time.Duration) network.Rate {
+	if now >= a.risingUntil {
+		return 0
+	}
+	return min(max(a.safe-a.measured.Rate(), 0), unseenShare*a.measured.Rate())
+}
 
 // Resume undoes Lapse, as if the node had reported all along.
 func (a *Account) Resume() { a.reported = true }

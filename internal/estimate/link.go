@@ -97,7 +97,7 @@ func (l *Link) Unmanaged(now time.Duration) (load network.Rate, noise float64) {
 			// buckets as they were, or fallen back.
 			load += max(a.allowed, a.safe)
 		case !a.reported:
-			load, noise = load+measured, noise+a.measured.noise()
+			load, noise = load+measured+a.unseenRise(now), noise+a.measured.noise()
 		case !l.dryRun && now > a.since+Horizon && measured > bucketTolerance*allowed+Trickle:
 			// Packets that match a flow, but do not pass its bucket.
 			load, noise = load+measured-allowed, noise+a.measured.noise()

@@ -83,6 +83,11 @@ const (
 	bucketTolerance = 1.05
 	// Traffic that was over its buckets by unshapedShare of the link was not being shaped.
 	unshapedShare = 0.1
+	// A meter takes a rise of up to unseenShare for noise, and follows it only over the horizon.
+	// So when a node is lost, that much of its rise to its safe rates is set aside in advance,
+	// for riseLasts: its own lease may end a rest later than the link's.
+	unseenShare = 2 * stepShare
+	riseLasts   = Horizon + 500*time.Millisecond
 	// Beside minimums, flows without one keep one part in trickleParts of the link.
 	trickleParts = 100
 

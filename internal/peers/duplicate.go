@@ -13,6 +13,9 @@ type DuplicateDetector struct {
 	StartedAt time.Duration
 
 	beaconAt, heardUntil, silentUntil time.Duration
+	// lastAge is in the other's last beacon, which came at lastAt.
+	lastAge uint64
+	lastAt  time.Duration
 }
 
 func (d *DuplicateDetector) age(now time.Duration) uint64 {
@@ -33,12 +36,13 @@ func (d *DuplicateDetector) Receive(m *wire.Message, now time.Duration) {
 	if m.Boot == d.Boot {
 		return
 	}
-	// A single one may be the last word of this node's previous run.
-	repeated := d.Found(now)
-	d.heardUntil = now + duplicateLasts
+	// Late beacons of this node's previous run do not keep time, as those of a running agent do.
+	aged := time.Duration(m.Round-d.lastAge) * time.Millisecond
+	running := d.Silent(now) || d.Found(now) && aged > 0 && (now-d.lastAt-aged).Abs() <= beaconJitter
+	d.heardUntil, d.lastAge, d.lastAt = now+duplicateLasts, m.Round, now
 	// Between ages that are too close to tell, the boot IDs decide.
 	younger := m.Round > d.age(now)+ageBlur || m.Round+ageBlur >= d.age(now) && m.Boot > d.Boot
-	if repeated && younger {
+	if running && younger {
 		d.silentUntil = d.heardUntil
 	}
 }

@@ -76,7 +76,9 @@ type Peer struct {
 	// heardAt is when the peer last proved itself live.
 	heardAt time.Duration
 
+	// boot is the run that is being talked to, and proven says that it has acknowledged something.
 	boot, formerBoot wire.BootID
+	proven           bool
 	// seq is the peer's latest message, and acked the latest of ours that it has.
 	seq, acked uint64
 
@@ -133,13 +135,11 @@ func (p *Peer) Retry(m wire.Message, now time.Duration) {
 func (p *Peer) Accept(m *wire.Message, now time.Duration) (news, restarted bool) {
 	e := p.endpoint
 	if m.Boot != p.boot {
-		// While one run is live, only a newcomer displaces it: not its predecessor,
-		// and not one that acknowledges the distant past.
-		if p.live && (m.Boot == p.formerBoot || m.AckBoot == e.Boot && m.Ack < p.acked) {
+		if p.live && !p.displacedBy(m) {
 			return false, false
 		}
 		p.formerBoot, p.boot, p.seq = p.boot, m.Boot, 0
-		restarted = true
+		p.proven, restarted = false, true
 	}
 	// A peer that is not live may count from anywhere, or one wrong number would
 	// shut it out for good.
@@ -148,10 +148,21 @@ func (p *Peer) Accept(m *wire.Message, now time.Duration) (news, restarted bool)
 	}
 	p.seq, p.skew = m.Seq, m.Clock-clock(now)
 	if e.Acknowledges(m, p.acked) && m.Ack <= e.seq {
-		p.live, p.acked, p.heardAt = true, m.Ack, now
+		p.live, p.proven = true, true
+		p.acked, p.heardAt = m.Ack, now
 		p.addRoundTrip(time.Duration(int32(clock(now)-m.Echo)) * time.Microsecond)
 	}
 	return true, restarted
+}
+
+// displacedBy reports whether a message of another run takes the place of the live one. That
+// of a newcomer does, unless it acknowledges the distant past. The former run's does only if
+// it was displaced by what turns out to have been a late message of a dead one.
+func (p *Peer) displacedBy(m *wire.Message) bool {
+	if m.Boot == p.formerBoot {
+		return !p.proven && p.endpoint.Acknowledges(m, p.acked)
+	}
+	return m.AckBoot != p.endpoint.Boot || m.Ack >= p.acked
 }
 
 func (p *Peer) addRoundTrip(trip time.Duration) {

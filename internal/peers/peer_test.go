@@ -38,6 +38,23 @@ func TestLiveness(t *testing.T) {
 	}
 }
 
+func TestOnlyARunThatAnswersKeepsItsPlace(t *testing.T) {
+	for _, answers := range []bool{false, true} {
+		p := NewEndpoint("me", 1, func(string, *wire.Message) {}).Expect("you", 0)
+		for range 4 {
+			p.Send(wire.Message{}, 0)
+		}
+		p.Accept(&wire.Message{Boot: 5, Seq: 10, AckBoot: 1, Ack: 1}, 0)
+		p.Accept(&wire.Message{Boot: 7, Seq: 1}, 0)
+		if answers {
+			p.Accept(&wire.Message{Boot: 7, Seq: 2, AckBoot: 1, Ack: 2}, 0)
+		}
+		if back, _ := p.Accept(&wire.Message{Boot: 5, Seq: 11, AckBoot: 1, Ack: 3}, 0); back == answers {
+			t.Errorf("the second run answers: %v; the first is back: %v", answers, back)
+		}
+	}
+}
+
 func TestRetriesSlowDown(t *testing.T) {
 	p := NewEndpoint("me", 1, func(string, *wire.Message) {}).Expect("you", 0)
 	p.Await(0)
@@ -55,23 +72,29 @@ func TestRetriesSlowDown(t *testing.T) {
 }
 
 func TestTheYoungerDuplicateFallsSilent(t *testing.T) {
-	const now = 10 * time.Second
+	steady := []time.Duration{time.Second}
 	for name, row := range map[string]struct {
-		boot          wire.BootID
-		age           uint64
-		beacons       int
+		boot wire.BootID
+		age  uint64
+		// gaps are the times before each further beacon, which is a second older than the last.
+		gaps          []time.Duration
 		found, silent bool
 	}{
-		"its own beacon":         {5, 10_000, 2, false, false},
-		"one of its last run":    {3, 60_000, 1, true, false},
-		"an older agent":         {3, 60_000, 2, true, true},
-		"a younger one":          {7, 1_000, 2, true, false},
-		"as old, of a lower ID":  {3, 10_100, 2, true, false},
-		"as old, of a higher ID": {7, 9_900, 2, true, true},
+		"its own beacon":             {5, 10_000, steady, false, false},
+		"one of its last run":        {3, 60_000, nil, true, false},
+		"two, repeated late":         {3, 60_000, []time.Duration{1700 * ms}, true, false},
+		"an older one, once delayed": {3, 60_000, []time.Duration{1200 * ms, 800 * ms, time.Second}, true, true},
+		"an older agent":             {3, 60_000, steady, true, true},
+		"a younger one":              {7, 1_000, steady, true, false},
+		"as old, of a lower ID":      {3, 10_100, steady, true, false},
+		"as old, of a higher ID":     {7, 9_900, steady, true, true},
 	} {
 		d := DuplicateDetector{Boot: 5}
-		for range row.beacons {
-			d.Receive(&wire.Message{Boot: row.boot, Round: row.age}, now)
+		now := 10 * time.Second
+		d.Receive(&wire.Message{Boot: row.boot, Round: row.age}, now)
+		for i, gap := range row.gaps {
+			now += gap
+			d.Receive(&wire.Message{Boot: row.boot, Round: row.age + uint64(i+1)*1000}, now)
 		}
 		if d.Found(now) != row.found || d.Silent(now) != row.silent || d.Found(now+3*time.Second) || d.Silent(now+3*time.Second) {
 			t.Errorf("%s: found %v, silent %v", name, d.Found(now), d.Silent(now))

@@ -130,6 +130,9 @@ func (p *Pricer) collect(now time.Duration) (next time.Duration, missing bool) {
 	next = peers.Never
 	for _, r := range p.reporters {
 		if r.Expire(now) {
+			for _, account := range r.accounts {
+				account.Lose(now)
+			}
 			p.drop(r)
 		}
 		if r.Live() && !r.hasAnswered(p.round) {
