@@ -94,7 +94,8 @@ func TestMessagesNameOnlyTheReceiversLinksAndFlows(t *testing.T) {
 	named := map[wire.Kind]bool{}
 	s.OnMessage = func(from, to string, m *wire.Message, _ int) {
 		concerns := func(ok bool) {
-			if named[m.Kind] = true; !ok {
+			named[m.Kind] = true
+			if !ok {
 				t.Fatalf("%s sent %s %+v", from, to, m)
 			}
 		}
@@ -110,7 +111,8 @@ func TestMessagesNameOnlyTheReceiversLinksAndFlows(t *testing.T) {
 			}
 		}
 	}
-	if s.settle(); len(named) != 3 {
+	s.settle()
+	if len(named) != 3 {
 		t.Errorf("only messages of kinds %v named anything", named)
 	}
 }

@@ -134,7 +134,8 @@ func (t *trial) watch(while time.Duration) {
 			}
 		}
 		for i, link := range t.file.Links {
-			if t.overloaded[i] += step; loads[i] <= link.Capacity || t.unanswerable(i) {
+			t.overloaded[i] += step
+			if loads[i] <= link.Capacity || t.unanswerable(i) {
 				t.overloaded[i] = 0
 			}
 			if t.overloaded[i] > peers.Lease {

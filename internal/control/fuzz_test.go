@@ -38,7 +38,8 @@ func converse(t *testing.T, variant uint8, tamper func(data []byte) []byte) {
 	nodes, inboxes := map[string]*control.Node{}, map[string][][]byte{}
 	for i, name := range []string{"a", "b"} {
 		node, err := control.NewNode(control.Config{Plan: p, Name: name, Boot: wire.NewBootID(wire.Current, uint32(i+1)<<8), Background: atOnce, Send: func(to string, m *wire.Message) {
-			if data := m.Encode(nil); name == "b" && to != name {
+			data := m.Encode(nil)
+			if name == "b" && to != name {
 				inboxes["a"] = append(inboxes["a"], tamper(data))
 			} else if to != name {
 				inboxes["b"] = append(inboxes["b"], data)

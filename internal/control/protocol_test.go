@@ -185,7 +185,8 @@ func TestPartitions(t *testing.T) {
 			s.Unmanaged[0], s.Unmanaged[1] = 15*network.Mbit, 15*network.Mbit
 			s.expect(time.Second, 25, 50, 50)
 			s.Cut = cut
-			if s.wait(peers.Lease); name == "whole bus" {
+			s.wait(peers.Lease)
+			if name == "whole bus" {
 				s.expect(time.Second, 30, 60, 45) // Node r2 still has its own price.
 			} else {
 				s.expect(time.Second, 15, 60, 60)

@@ -56,7 +56,8 @@ flows: [{name: roams, node: h1}, {name: stays, node: h2, path: [far]}]
 		if m.Kind != wire.Routes {
 			return
 		}
-		if announced++; m.Ask {
+		announced++
+		if m.Ask {
 			t.Fatalf("at %v %s asks for all paths, though no message was lost", s.Now, from)
 		}
 	}
@@ -135,7 +136,8 @@ func TestPathsHealAndRoundsRestAfterAnyFaults(t *testing.T) {
 		calm, nodes := s.Conditions, s.file.Nodes()
 		s.Conditions.Loss, s.Conditions.Reorder, s.Conditions.Repeat = 0.3, 0.1, 0.05
 		for range 12 {
-			switch node, flow := nodes[random.IntN(len(nodes))], random.IntN(flows); random.IntN(7) {
+			node, flow := nodes[random.IntN(len(nodes))], random.IntN(flows)
+			switch random.IntN(7) {
 			case 0:
 				s.restart(node, nil)
 			case 1:

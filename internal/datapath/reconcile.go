@@ -73,7 +73,8 @@ func (d *Datapath) wanted() map[Attachment][]*flow {
 		wanted[d.links[i].attachment] = nil
 	}
 	for i := range d.flows {
-		if f := &d.flows[i]; d.config.DryRun {
+		f := &d.flows[i]
+		if d.config.DryRun {
 			wanted[f.attachment] = nil
 		} else {
 			wanted[f.attachment] = append(wanted[f.attachment], f)

@@ -72,7 +72,8 @@ func Simulate(ctx context.Context, file *network.File, options Options) (Outcome
 		round := int(s.Round)
 		done = round >= options.Rounds
 		if done || round > 0 && options.Observe != nil && options.ObserveAt(round) {
-			if outcome, err = s.outcome(); err == nil && options.Observe != nil {
+			outcome, err = s.outcome()
+			if err == nil && options.Observe != nil {
 				options.Observe(outcome)
 			}
 		}

@@ -92,7 +92,8 @@ func provider(nodes, flows int) *graph {
 			from := (to + 1 + random.IntN(nodes-1)) % nodes
 			f := flow{Name: fmt.Sprint("f", len(g.Flows)), Node: nodeName(from), Weight: 1 + random.IntN(4)}
 			for at := from; at != to; at = next[at] {
-				if f.Path = append(f.Path, linkName(at, next[at])); at != from {
+				f.Path = append(f.Path, linkName(at, next[at]))
+				if at != from {
 					g.pairs[[2]int{from, at}] = true
 				}
 			}
@@ -118,7 +119,8 @@ func settledRound(b *testing.B, path string) float64 {
 	column, round := slices.Index(rows[0], "worst_error"), 0.0
 	for _, row := range slices.Backward(rows[1:]) {
 		worst, err := strconv.ParseFloat(row[column], 64)
-		if check(b, err); worst > 0.01 {
+		check(b, err)
+		if worst > 0.01 {
 			break
 		}
 		round, err = strconv.ParseFloat(row[0], 64)
