@@ -2,7 +2,6 @@ package shaper_test
 
 import (
 	"fmt"
-	"os/exec"
 	"strings"
 	"testing"
 	"time"
@@ -14,27 +13,31 @@ import (
 	"github.com/fairway-net/fairway/shaper"
 )
 
-// These tests hold with fq_codel and without. scripts/vm-test runs them with it.
-
-func (r *rig) hasFQCodel() bool {
-	return r.b.Do(exec.Command("tc", "qdisc", "add", "dev", "lo", "root", "fq_codel").Run) == nil
+// expectQueue takes the target of the bucket's fq_codel, or "" for a FIFO.
+func (r *rig) expectQueue(when, target string) {
+	r.Helper()
+	got := Run(r, r.a, fmt.Sprint("tc qdisc show dev fway", r.egress.Index))
+	fair := target != ""
+	if !strings.Contains(got, "tbf 1:") || strings.Contains(got, "fq_codel") != fair || fair && !strings.Contains(got, "target "+target) {
+		r.Errorf("%s: want fq_codel %v, target %q, in\n%s", when, fair, target, got)
+	}
+	Check(r, r.egress.Verify())
 }
 
-func TestQueuesSuitTheKernelAndTheRate(t *testing.T) {
+func TestBucketsKeepTheirFIFOWithoutFQCodel(t *testing.T) {
 	r := newRig(t)
-	available := r.hasFQCodel()
-	r.shape("to-b", network.Mbit)
-	device := fmt.Sprint("fway", r.egress.Index)
-	// An empty target stands for a FIFO.
-	expect := func(when, target string) {
-		t.Helper()
-		got := Run(t, r.a, "tc qdisc show dev "+device)
-		fair := available && target != ""
-		if !strings.Contains(got, "tbf 1:") || strings.Contains(got, "fq_codel") != fair || fair && !strings.Contains(got, "target "+target) {
-			t.Errorf("%s: want fq_codel %v, target %q, in\n%s", when, fair, target, got)
-		}
-		Check(t, r.egress.Verify())
+	r.shape("to-b", 100*network.Kbit)
+	r.egress.ForgoFQCodel()
+	for _, rate := range []network.Rate{network.Mbit, network.Gbit, 100 * network.Kbit} {
+		r.set(rate)
+		r.expectQueue(rate.String(), "")
 	}
+}
+
+func TestFQCodelFollowsTheRate(t *testing.T) {
+	NeedQdisc(t, "fq_codel")
+	r := newRig(t)
+	r.shape("to-b", network.Mbit)
 	for _, step := range []struct {
 		rate      network.Rate
 		roundTrip time.Duration
@@ -49,24 +52,34 @@ func TestQueuesSuitTheKernelAndTheRate(t *testing.T) {
 		{network.Mbit, 0, "125ms"},
 	} {
 		Check(t, r.egress.SetBuckets([]shaper.Bucket{{ID: 1, Rate: step.rate, RoundTrip: step.roundTrip}}))
-		expect(fmt.Sprint(step), step.target)
+		r.expectQueue(fmt.Sprint(step), step.target)
 	}
 	r.shape("to-b", network.Gbit)
-	expect("adopted", "10ms")
-	if !available {
-		return
-	}
+	r.expectQueue("adopted", "10ms")
+}
+
+func TestFQCodelIsRepaired(t *testing.T) {
+	NeedQdisc(t, "fq_codel")
+	r := newRig(t)
+	r.shape("to-b", network.Gbit)
+	device := fmt.Sprint("fway", r.egress.Index)
 	for _, damage := range []string{"del dev IFB parent 1:1", "replace dev IFB parent 1:1 pfifo"} {
 		Run(t, r.a, "tc qdisc "+strings.ReplaceAll(damage, "IFB", device))
 		if r.egress.Verify() == nil {
 			t.Errorf("%q went unnoticed", damage)
 		}
 		r.shape("to-b", network.Gbit)
-		expect("after "+damage, "10ms")
+		r.expectQueue("after "+damage, "10ms")
 	}
+}
+
+func TestEveryBucketHasFQCodel(t *testing.T) {
+	NeedQdisc(t, "fq_codel")
+	r := newRig(t)
+	r.shape("to-b", network.Gbit)
 	Check(t, r.egress.SetBuckets(manyBuckets(300, network.Mbit)))
 	Check(t, r.egress.Verify())
-	if got := strings.Count(Run(t, r.a, "tc qdisc show dev "+device), "fq_codel"); got != 300 {
+	if got := strings.Count(Run(t, r.a, fmt.Sprint("tc qdisc show dev fway", r.egress.Index)), "fq_codel"); got != 300 {
 		t.Errorf("%d of 300 buckets have fq_codel", got)
 	}
 }

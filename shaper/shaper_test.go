@@ -47,6 +47,9 @@ func (r *rig) shape(name string, rate network.Rate) {
 	var err error
 	r.egress, err = r.shaper.Egress(name)
 	Check(r, err)
+	if r.egress.NeedsTCX {
+		NeedTCX(r)
+	}
 	back, err := r.egress.Prepare()
 	Check(r, err)
 	r.set(rate)
@@ -304,6 +307,20 @@ func TestOtherPeoplesQdiscsStay(t *testing.T) {
 	}
 }
 
+func TestAnIngressQdiscNeedsTCX(t *testing.T) {
+	NeedNoTCX(t)
+	r := newRig(t, "tc qdisc add dev to-b ingress")
+	egress, err := r.shaper.Egress("to-b")
+	Check(t, err)
+	classifier, err := ebpf.Load(ebpf.Spec{Ethernet: true})
+	Check(t, err)
+	defer func() { Check(t, classifier.Close()) }()
+	err = r.a.Do(func() error { return classifier.AttachTCX(egress.Index) })
+	if !egress.NeedsTCX || err == nil || !strings.Contains(err.Error(), "Linux 6.6") {
+		t.Errorf("NeedsTCX is %v, and attaching gives %v; want an error that names Linux 6.6", egress.NeedsTCX, err)
+	}
+}
+
 func TestKeepsAClsactThatOthersCameToUse(t *testing.T) {
 	r := newRig(t)
 	r.shape("to-b", network.Mbit)
@@ -318,14 +335,16 @@ func TestKeepsAClsactThatOthersCameToUse(t *testing.T) {
 // flagged by the IFB device would pass unseen, tcpdump included.
 func TestShapedPacketsMeetTheNextHostsFilters(t *testing.T) {
 	for _, qdisc := range []string{"clsact", "ingress"} {
-		r := newRig(t, "tc qdisc add dev to-b "+qdisc)
-		Run(t, r.b, "tc qdisc add dev to-a clsact")
-		Run(t, r.b, "tc filter add dev to-a ingress protocol ip u32 match ip protocol 17 0xff action mirred egress mirror dev lo")
-		r.shape("to-b", 10*network.Mbit)
-		r.expect(r.stream(traffic.Spec{Port: shapedPort, UDP: 20 * network.Mbit}), 10*network.Mbit)
-		if got := Run(t, r.b, "tc -s filter show dev to-a ingress"); strings.Contains(got, "Sent 0 bytes") {
-			t.Errorf("with %s, the next host's filter saw nothing:\n%s", qdisc, got)
-		}
+		t.Run(qdisc, func(t *testing.T) {
+			r := newRig(t, "tc qdisc add dev to-b "+qdisc)
+			Run(t, r.b, "tc qdisc add dev to-a clsact")
+			Run(t, r.b, "tc filter add dev to-a ingress protocol ip u32 match ip protocol 17 0xff action mirred egress mirror dev lo")
+			r.shape("to-b", 10*network.Mbit)
+			r.expect(r.stream(traffic.Spec{Port: shapedPort, UDP: 20 * network.Mbit}), 10*network.Mbit)
+			if got := Run(t, r.b, "tc -s filter show dev to-a ingress"); strings.Contains(got, "Sent 0 bytes") {
+				t.Errorf("the next host's filter saw nothing:\n%s", got)
+			}
+		})
 	}
 }
 
