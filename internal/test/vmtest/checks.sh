@@ -1,6 +1,12 @@
 # shellcheck shell=bash
 # Runs checks and keeps their score.
 
+if [[ $(</proc/cmdline) != */vmtest/* ]]; then
+  echo "This changes the whole machine. Run scripts/vm-test, which gives it one of its own." >&2
+  exit 2
+fi
+export SYSTEMD_PAGER='' SYSTEMD_COLORS=0
+
 declare -i checks=0 failures=0
 
 # check WHAT COMMAND...: a pass shows the last line that the command printed after
@@ -23,7 +29,6 @@ check() {
 
 section() { echo "== $1 [${SECONDS} s]"; }
 
-# The machine's speed varies, so checks wait for a condition and not for a time.
 eventually() {
   local -i deadline=$((SECONDS + 60))
   until "$@"; do
@@ -44,6 +49,8 @@ exits() {
   echo "status $status: $output"
   ((status == want)) && [[ $output =~ $pattern ]]
 }
+
+untainted() { prints '^0$' cat /proc/sys/kernel/tainted || { dmesg | tail -n 39 && false; }; }
 
 verdict() {
   if ((failures > 0)); then
