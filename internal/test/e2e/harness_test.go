@@ -42,9 +42,7 @@ func TestMain(m *testing.M) {
 		panic(err)
 	}
 	binary = filepath.Join(folder, "fairway")
-	build := exec.Command("go", "build", "-o", binary, "github.com/fairway-net/fairway/cmd/fairway")
-	build.Env = append(os.Environ(), "CGO_ENABLED=0")
-	output, err := build.CombinedOutput()
+	output, err := buildCommand(binary).CombinedOutput()
 	status := 1
 	if err == nil {
 		status = m.Run()
@@ -216,6 +214,7 @@ func (l *lab) startCommand(host string, cmd *exec.Cmd) *process {
 	p.Process, err = l.hosts[host].Start(cmd)
 	Check(l, err)
 	l.Cleanup(func() {
+		l.failOnRace(host, p)
 		if l.Failed() && cmd.Path == binary {
 			l.Logf("%s on %s:\n%s", cmd.Args[1], host, p)
 		}
