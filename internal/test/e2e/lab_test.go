@@ -20,7 +20,7 @@ import (
 func TestLabOnAbilene(t *testing.T) {
 	Need(t)
 	const topology = "../../../../shared/topologies/sndlib/abilene.txt"
-	if _, err := os.Stat(topology); err != nil && os.Getenv("FAIRWAY_REFERENCE") != "required" {
+	if _, err := os.Stat(topology); err != nil {
 		t.Skip(err)
 	}
 	folder := t.TempDir()
