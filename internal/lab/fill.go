@@ -141,7 +141,8 @@ func (p *Plan) placeHosts(receivers map[string]string) {
 		if !chosen {
 			receiver = sink
 		}
-		if p.receivers = append(p.receivers, receiver); !slices.Contains(p.hosts, receiver) {
+		p.receivers = append(p.receivers, receiver)
+		if !slices.Contains(p.hosts, receiver) {
 			p.hosts = append(p.hosts, receiver)
 		}
 	}

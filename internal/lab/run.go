@@ -60,7 +60,8 @@ func Run(ctx context.Context, plan *Plan, o Options) (err error) {
 		if err := l.writeDirections(o.Directions, o.Traffic != None); err != nil {
 			return err
 		}
-		if <-watched.Done(); ctx.Err() == nil {
+		<-watched.Done()
+		if ctx.Err() == nil {
 			return context.Cause(watched)
 		}
 	}

@@ -29,7 +29,8 @@ func (p *Plan) scale(ctx context.Context, factor float64) error {
 		}
 		factor, reason = 1/roundUp(max(float64(load/Budget), 1)), ", to fit one machine; --scale chooses otherwise"
 	}
-	if p.factor = factor; factor != 1 {
+	p.factor = factor
+	if factor != 1 {
 		multiply(p.File, factor)
 		p.Notes = append(p.Notes, fmt.Sprintf("Capacities, minimums, maximums and the optimum are %s times the file's%s.", fraction(factor), reason))
 	}

@@ -116,7 +116,8 @@ func (d *demo) play(ctx context.Context, title string, windows int, change func(
 	for window := 1; ; window++ {
 		d.probe.Take()
 		p.rates, err = d.lab.Measure(ctx, measure, step, show)
-		if p.delay = d.probe.Take(); err != nil || window == windows || len(p.misses()) == 0 {
+		p.delay = d.probe.Take()
+		if err != nil || window == windows || len(p.misses()) == 0 {
 			return p, err
 		}
 		d.progress.interrupt("  Measuring again, since that window missed: " + strings.Join(p.misses(), ", "))

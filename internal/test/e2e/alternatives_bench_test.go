@@ -192,7 +192,8 @@ func (d *dumbbell) rateFigures(s script, r recording, f figures) {
 			}
 		}
 		took, ok := r.settled(p, want, window, 0.1)
-		if settling += took.Seconds(); ok {
+		settling += took.Seconds()
+		if ok {
 			settled++
 		}
 		if testing.Verbose() {
@@ -210,8 +211,7 @@ func (d *dumbbell) delayFigures(others traffic.Delay, r recording, f figures) {
 	if others.Samples == 0 || len(r.roundTrips) == 0 {
 		d.Fatalf("%d probes arrived, and TCP gave %d round trips", others.Samples, len(r.roundTrips))
 	}
-	slices.Sort(r.roundTrips)
-	own := r.roundTrips[len(r.roundTrips)/2]
+	own := Median(r.roundTrips)
 	if d.far {
 		own -= 2 * farCable
 	}

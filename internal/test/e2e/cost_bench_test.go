@@ -92,7 +92,8 @@ func (w workload) measure(b *testing.B, flows int, capacity network.Rate) map[st
 	// Rates that do not come to rest are measured all the same, and show as writes.
 	for range 6 {
 		writes := l.countWrites("h")
-		if time.Sleep(time.Second); writes() == 0 {
+		time.Sleep(time.Second)
+		if writes() == 0 {
 			break
 		}
 	}

@@ -170,10 +170,11 @@ func (d *dumbbell) guard(flowing bool) (release func()) {
 			if flowing {
 				load = max(load, (d.offered("r2", "to-d")-east)/elapsed.Seconds()/60e6)
 			}
-			if overloaded += elapsed; load < 1.03 {
+			overloaded, stopped = overloaded+elapsed, stopped+elapsed
+			if load < 1.03 {
 				overloaded = 0
 			}
-			if stopped += elapsed; rates[1] > 0 && (rates[0] > 0 || !flowing) {
+			if rates[1] > 0 && (rates[0] > 0 || !flowing) {
 				stopped = 0
 			}
 			// A sample that is overloaded for only part of its time counts in full.

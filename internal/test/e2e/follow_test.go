@@ -212,7 +212,8 @@ func TestReload(t *testing.T) {
 	attached := func() int { return strings.Count(l.agents["a"].String(), "msg=attached") }
 	before := attached()
 	l.reload(strings.Replace(loneFile, "weight: 3", "max: 20mbit", 1), "a")
-	if l.expect(all, 4, 20, 10); attached() != before {
+	l.expect(all, 4, 20, 10)
+	if attached() != before {
 		t.Error("a change of rates loaded a new classifier")
 	}
 	l.reload(strings.Replace(loneFile, "5201}, path: [wan]", "5203}, path: [wan], max: 2mbit", 1), "a")

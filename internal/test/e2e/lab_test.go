@@ -61,7 +61,8 @@ func TestLabOnAbilene(t *testing.T) {
 			hits++
 		}
 	}
-	if t.Logf("%d flows are within 5%%", hits); len(rows) != 1+132 || hits < 126 {
+	t.Logf("%d flows are within 5%%", hits)
+	if len(rows) != 1+132 || hits < 126 {
 		t.Errorf("the rates are\n%s", text)
 	}
 	if text, _ := os.ReadFile(figure); !strings.Contains(string(text), "of 132 flows") {

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/fairway-net/fairway/internal/lab/traffic"
+	. "github.com/fairway-net/fairway/internal/test/kerneltest"
 	"github.com/fairway-net/fairway/network"
 	"github.com/fairway-net/fairway/solver"
 )
@@ -110,7 +111,8 @@ func settling(since time.Time, limit time.Duration, tolerance float64, streams [
 	ticker := time.NewTicker(step)
 	defer ticker.Stop()
 	for snapshots := []traffic.Snapshot{}; time.Since(since) < limit+3*window*step; <-ticker.C {
-		if snapshots = append(snapshots, traffic.Snap(streams...)); len(snapshots) <= 3*window {
+		snapshots = append(snapshots, traffic.Snap(streams...))
+		if len(snapshots) <= 3*window {
 			continue
 		}
 		last, settled := snapshots[len(snapshots)-1-3*window:], true
@@ -133,8 +135,7 @@ func (f figures) add(name string, value float64) { f[name] = append(f[name], val
 func (f figures) report(b *testing.B) {
 	b.ReportMetric(0, "ns/op")
 	for name, values := range f {
-		slices.Sort(values)
-		b.ReportMetric(values[len(values)/2], name)
-		b.Logf("%s: %.3g", name, values)
+		b.ReportMetric(Median(values), name)
+		b.Logf("%s: %.3g", name, slices.Sorted(slices.Values(values)))
 	}
 }

@@ -165,7 +165,8 @@ func (l *lab) play(s script, senders []traffic.Spec, observe func(at time.Durati
 		bits := make([]float64, len(actors))
 		for i := range actors {
 			var roundTrip time.Duration
-			if bits[i], roundTrip = actors[i].read(); roundTrip > 0 {
+			bits[i], roundTrip = actors[i].read()
+			if roundTrip > 0 {
 				r.roundTrips = append(r.roundTrips, roundTrip)
 			}
 		}

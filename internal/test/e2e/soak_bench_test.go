@@ -36,7 +36,8 @@ func (l *lab) footprint(node string) (f footprint) {
 // churn switches flows on and off, and reloads with flows of ever new names.
 func (d *dumbbell) churn(random *rand.Rand, while time.Duration) {
 	for end := time.Now().Add(while); time.Now().Before(end); time.Sleep(250 * time.Millisecond) {
-		if d.toggle(random.IntN(4)); random.IntN(4) > 0 {
+		d.toggle(random.IntN(4))
+		if random.IntN(4) > 0 {
 			continue
 		}
 		text := strings.Replace(dumbbellFile, "weight: 1", fmt.Sprint("weight: ", 1+random.IntN(3)), 1)

@@ -50,7 +50,8 @@ func Chain(t testing.TB, names ...string) (*testbed.Testbed, []*testbed.Host) {
 	for i, name := range names {
 		h, err := bed.AddHost(name)
 		Check(t, err)
-		if hosts = append(hosts, h); i > 0 {
+		hosts = append(hosts, h)
+		if i > 0 {
 			Check(t, testbed.Connect(hosts[i-1], h))
 		}
 	}

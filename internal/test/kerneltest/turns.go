@@ -1,6 +1,7 @@
 package kerneltest
 
 import (
+	"cmp"
 	"slices"
 	"testing"
 	"time"
@@ -27,4 +28,4 @@ func InTurns(b *testing.B, turns int, jobs ...func()) []float64 {
 }
 
 // Median is the middle value, or the higher of the two.
-func Median(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
+func Median[T cmp.Ordered](values []T) T { return slices.Sorted(slices.Values(values))[len(values)/2] }
