@@ -18,8 +18,8 @@ func demoCommand() *cobra.Command {
 		Short: "Show the whole loop on real traffic, in namespaces of its own",
 		Long: `Build a small network in network namespaces, run five flows of real traffic over
 it without agents and then with them, have one flow leave and return, and compare
-what the receivers measured with the optimum. The exit status is 1 if a flow is
-more than 3% off.
+what the receivers measured with the optimum. The exit status is 1 unless every
+flow stays within 3% of it for three seconds after each change.
 
 It needs root, and goes through sudo without it. It does not touch this
 machine's interfaces, and leaves nothing behind.`,

@@ -38,8 +38,8 @@ Rates are scaled down until the links carry at most %v in all. Flows from
 %v up are TCP. Slower ones are UDP, sent faster than their optimum.
 
 Once the traffic has settled, it is measured in one window after another, until
-%d%% of the flows are within the tolerance. The exit status is 1 if the last
-window misses too.
+%d%% of the flows have been within the tolerance for --hold windows in a row. The
+exit status is 1 if the windows run out first.
 
 It takes up to %d nodes, %d links and %d flows. It needs root, and goes through
 sudo without it. It does not touch this machine's interfaces, and leaves nothing
@@ -57,6 +57,7 @@ behind.`, lab.Budget, lab.SlowestTCP, lab.Quorum, lab.MaxNodes, lab.MaxLinks, la
 	flags.DurationVar(&f.options.Settle, "settle", 4*time.Second, "the `time` from the start of the traffic to the first window")
 	flags.DurationVar(&f.options.Window, "window", 6*time.Second, "the `time` that rates are averaged over")
 	flags.IntVar(&f.options.Windows, "windows", 4, "the largest `number` of windows")
+	flags.IntVar(&f.options.Hold, "hold", 2, "the `number` of windows in a row that must meet the optimum, up to --windows")
 	flags.Var((*percentFlag)(&f.options.Tolerance), "tolerance", "how far from its optimum a flow may be, as a `percentage`")
 	flags.StringVar(&f.csvPath, "csv", "", "write each flow's rates to a CSV `file`")
 	flags.StringVar(&f.svgPath, "plot", "", "draw the rates in an SVG `file`")
@@ -64,6 +65,9 @@ behind.`, lab.Budget, lab.SlowestTCP, lab.Quorum, lab.MaxNodes, lab.MaxLinks, la
 }
 
 func (f *labFlags) run(command *cobra.Command, path string) error {
+	if !command.Flags().Changed("hold") {
+		f.options.Hold = min(f.options.Hold, f.options.Windows)
+	}
 	if err := f.check(); err != nil {
 		return badInput{err}
 	}
@@ -112,6 +116,8 @@ func (f *labFlags) check() (err error) {
 		return fmt.Errorf("--window must be 1s or more, not %v", o.Window)
 	case o.Windows < 1:
 		return fmt.Errorf("--windows must be 1 or more, not %d", o.Windows)
+	case o.Hold < 1 || o.Hold > o.Windows:
+		return fmt.Errorf("--hold must be from 1 to --windows, which is %d, not %d", o.Windows, o.Hold)
 	case o.Traffic == lab.None && f.csvPath+f.svgPath != "":
 		return errors.New("--traffic none measures nothing for --csv or --plot")
 	}

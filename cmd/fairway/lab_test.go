@@ -16,6 +16,8 @@ func TestLabRefusesBadFlags(t *testing.T) {
 		"--settle -1s":               "--settle must",
 		"--window 10ms":              "--window must",
 		"--windows 0":                "--windows must",
+		"--hold 0":                   "--hold must",
+		"--hold 5":                   "--hold must",
 		"--traffic none --csv a":     "measures nothing",
 		"--csv a --plot ./a":         "the same file",
 		"--csv no-such-folder/a.csv": "cannot write",

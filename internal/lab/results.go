@@ -10,6 +10,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/fairway-net/fairway/internal/lab/steady"
 	"github.com/fairway-net/fairway/internal/text/label"
 	"github.com/fairway-net/fairway/internal/tools/report"
 	"github.com/fairway-net/fairway/network"
@@ -30,6 +31,8 @@ type Results struct {
 	// from and to bound the window, counting from the start of the traffic.
 	from, to time.Duration
 	course   []moment
+	// judge has had this window and those before it.
+	judge steady.Judge
 }
 
 // moment is the sum of the delivered rates in the step up to some time.
@@ -69,9 +72,15 @@ func (r *Results) score() string {
 	return fmt.Sprintf("%d of %s within %s of the optimum", r.hits(), label.Count(len(r.rates), "flow"), percent(r.tolerance))
 }
 
+// quorate reports whether enough flows are within the tolerance in this window.
+func (r *Results) quorate() bool { return 100*r.hits() >= Quorum*len(r.rates) }
+
 func (r *Results) verdict() error {
-	if 100*r.hits() < Quorum*len(r.rates) {
+	switch {
+	case !r.quorate():
 		return fmt.Errorf("%w: %s, and %d%% must be", ErrMissed, r.score(), Quorum)
+	case !r.judge.Held():
+		return fmt.Errorf("%w: they met it in the last %s, and must in %d in a row", ErrMissed, label.Count(r.judge.Streak(), "window"), r.judge.Needed())
 	}
 	return nil
 }

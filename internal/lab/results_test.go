@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/fairway-net/fairway/internal/lab/steady"
 	"github.com/fairway-net/fairway/internal/test/kerneltest"
 	"github.com/fairway-net/fairway/network"
 )
@@ -32,6 +33,17 @@ func TestOneFlowInTwentyMayMiss(t *testing.T) {
 	if strings.Count(table.String(), "missed") != 2 || strings.Count(rows.String(), "false") != 2 || strings.Contains(table.String()+rows.String()+figure.String(), "NaN") {
 		t.Errorf("the reports are\n%s%s%s", &table, &rows, &figure)
 	}
+}
+
+func TestOneGoodWindowIsNotEnough(t *testing.T) {
+	p := planOf(t, "links: [{name: a, capacity: 20mbit}]\nflows: [{name: f, path: [a]}]", 0)
+	r := &Results{plan: p, tolerance: 0.05, rates: p.optimum, judge: steady.Judge{Hold: 2}}
+	r.judge.Add(r.quorate())
+	if err := r.verdict(); !errors.Is(err, ErrMissed) || !strings.Contains(err.Error(), "the last 1 window, and must in 2") {
+		t.Errorf("the verdict is %v", err)
+	}
+	r.judge.Add(r.quorate())
+	kerneltest.Check(t, r.verdict())
 }
 
 func TestOnlyTheAgentsHoldASenderAtItsOptimum(t *testing.T) {

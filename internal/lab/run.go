@@ -7,6 +7,7 @@ import (
 	"io"
 	"time"
 
+	"github.com/fairway-net/fairway/internal/lab/steady"
 	"github.com/fairway-net/fairway/internal/lab/traffic"
 	"github.com/fairway-net/fairway/internal/text/label"
 )
@@ -15,9 +16,10 @@ import (
 type Options struct {
 	Traffic Traffic
 	// The traffic gets Settle, and is then measured for one Window after another,
-	// until one meets the goal or Windows of them have not.
+	// until Hold of them in a row meet the goal, by the rule of [steady], or Windows
+	// have passed.
 	Settle, Window time.Duration
-	Windows        int
+	Hold, Windows  int
 	// Tolerance is how far from its optimum a flow may be, as a share of it.
 	Tolerance float64
 	// Stay keeps the lab up afterwards, until the context ends.
@@ -72,7 +74,7 @@ func Run(ctx context.Context, plan *Plan, o Options) (err error) {
 func (o Options) say(line string) { _, _ = fmt.Fprintln(o.Progress, line) }
 
 func (l *Lab) experiment(ctx context.Context, o Options) (*Results, error) {
-	r := &Results{plan: l.Plan, senders: l.senders(o.Traffic), tolerance: o.Tolerance}
+	r := &Results{plan: l.Plan, senders: l.senders(o.Traffic), tolerance: o.Tolerance, judge: steady.Judge{Hold: o.Hold}}
 	if err := l.StartTraffic(ctx, r.senders); err != nil {
 		return nil, err
 	}
@@ -92,11 +94,12 @@ func (l *Lab) experiment(ctx context.Context, o Options) (*Results, error) {
 			break
 		}
 		r.to = time.Since(began)
+		r.judge.Add(r.quorate())
 		o.say(fmt.Sprintf("Window %d of at most %d: %s.", window, o.Windows, r.score()))
-		if busy := readProcessors().busySince(processors); r.verdict() != nil && busy > overworked {
+		if busy := readProcessors().busySince(processors); !r.quorate() && busy > overworked {
 			o.say(fmt.Sprintf("The processors were %.0f%% busy, which delays the agents; stop other work, or try a smaller --scale.", 100*busy))
 		}
-		if r.verdict() == nil || window >= o.Windows {
+		if r.judge.Held() || window >= o.Windows {
 			return r, nil
 		}
 	}

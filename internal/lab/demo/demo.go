@@ -14,13 +14,15 @@ import (
 	"github.com/fairway-net/fairway/network"
 )
 
-// A phase has time to settle, and is then measured.
+// A phase has time to settle, and is then measured for hold slices of time. Any two
+// slices in a row are a window, so windows overlap.
 const (
-	settle  = 1500 * time.Millisecond
-	measure = 3 * time.Second
-	// windows is how often a phase with agents is measured before it counts as a
-	// miss, since one stall of the machine can spoil a window.
-	windows = 4
+	settle = 1500 * time.Millisecond
+	slice  = 375 * time.Millisecond
+	hold   = 8
+	// The phases share this many further slices, since a stall of the machine can spoil
+	// a window. With all of them the demo still ends within 30 s.
+	spareSlices = 26
 	// The rates are sampled every step.
 	step = 125 * time.Millisecond
 )
@@ -38,6 +40,9 @@ type demo struct {
 	probe    *traffic.Probe
 	progress *progress
 	timeline timeline
+	spare    allowance
+	// optimum is that of the current phase.
+	optimum []network.Rate
 }
 
 // phase is what the receivers measured, and what would have been best.
@@ -52,7 +57,7 @@ func Run(ctx context.Context, out Outputs) (err error) {
 	if err != nil {
 		return err
 	}
-	d := &demo{progress: newProgress(out.Progress)}
+	d := &demo{progress: newProgress(out.Progress), spare: spareSlices}
 	if d.lab, err = lab.Build(planned); err != nil {
 		return err
 	}
@@ -67,7 +72,7 @@ func Run(ctx context.Context, out Outputs) (err error) {
 	leave := func(context.Context) error { d.lab.StopFlow(leaver); return nil }
 	comeBack := func(ctx context.Context) error { return d.lab.StartFlow(ctx, leaver, senders()[leaver]) }
 	var r results
-	if r.without, err = d.play(ctx, "Without agents", 1, start); err != nil {
+	if r.without, err = d.playUnjudged(ctx, "Without agents", start); err != nil {
 		return err
 	}
 
@@ -79,13 +84,13 @@ func Run(ctx context.Context, out Outputs) (err error) {
 	if err := d.lab.StartAgents(ctx, abort); err != nil {
 		return err
 	}
-	if r.with, err = d.play(ctx, fmt.Sprintf("With %d agents", len(planned.File.Nodes())), windows, start); err != nil {
+	if r.with, err = d.play(ctx, fmt.Sprintf("With %d agents", len(planned.File.Nodes())), start); err != nil {
 		return err
 	}
-	if r.away, err = d.play(ctx, "Flow "+flows[leaver].name+" leaves", windows, leave); err != nil {
+	if r.away, err = d.play(ctx, "Flow "+flows[leaver].name+" leaves", leave); err != nil {
 		return err
 	}
-	if r.back, err = d.play(ctx, "It returns", windows, comeBack); err != nil {
+	if r.back, err = d.play(ctx, "It returns", comeBack); err != nil {
 		return err
 	}
 	if out.Plot != nil {
@@ -94,32 +99,56 @@ func Run(ctx context.Context, out Outputs) (err error) {
 	return errors.Join(err, r.write(out.Results), d.lab.StopAgents(), r.verdict())
 }
 
-// play makes a change, lets the traffic settle and measures it, showing the rates
-// meanwhile. It gives the first window that meets the optimum, or else the last.
-func (d *demo) play(ctx context.Context, title string, windows int, change func(context.Context) error) (p phase, err error) {
-	if err := change(ctx); err != nil {
-		return p, err
+// begin makes a change, and lets the traffic settle.
+func (d *demo) begin(ctx context.Context, title string, change func(context.Context) error) error {
+	err := change(ctx)
+	if err != nil {
+		return err
 	}
-	if p.optimum, err = d.lab.CurrentOptimum(ctx); err != nil {
-		return p, err
+	if d.optimum, err = d.lab.CurrentOptimum(ctx); err != nil {
+		return err
 	}
 	d.timeline.changes = append(d.timeline.changes, time.Now())
 	d.progress.begin(title)
-	defer d.progress.end()
-	show := func(before, after traffic.Snapshot) {
-		d.timeline.add(after.At, after.Since(before), p.optimum)
+	_, err = d.measure(ctx, settle)
+	d.probe.Take()
+	return err
+}
+
+// measure shows the rates meanwhile.
+func (d *demo) measure(ctx context.Context, while time.Duration) (phase, error) {
+	rates, err := d.lab.Measure(ctx, while, step, func(before, after traffic.Snapshot) {
+		d.timeline.add(after.At, after.Since(before), d.optimum)
 		d.progress.show(after)
+	})
+	return phase{rates: rates, optimum: d.optimum}, err
+}
+
+// playUnjudged makes a change, and measures what follows.
+func (d *demo) playUnjudged(ctx context.Context, title string, change func(context.Context) error) (phase, error) {
+	if err := d.begin(ctx, title, change); err != nil {
+		return phase{}, err
 	}
-	if _, err := d.lab.Measure(ctx, settle, step, show); err != nil {
-		return p, err
+	defer d.progress.end()
+	p, err := d.measure(ctx, hold*slice)
+	p.delay = d.probe.Take()
+	return p, err
+}
+
+// play makes a change, after which the rates must hold at the optimum.
+func (d *demo) play(ctx context.Context, title string, change func(context.Context) error) (phase, error) {
+	if err := d.begin(ctx, title, change); err != nil {
+		return phase{}, err
 	}
-	for window := 1; ; window++ {
-		d.probe.Take()
-		p.rates, err = d.lab.Measure(ctx, measure, step, show)
-		p.delay = d.probe.Take()
-		if err != nil || window == windows || len(p.misses()) == 0 {
-			return p, err
-		}
-		d.progress.interrupt("  Measuring again, since that window missed: " + strings.Join(p.misses(), ", "))
+	defer d.progress.end()
+	var delay traffic.Delay
+	p, err := d.spare.await(func() (phase, error) { return d.measure(ctx, slice) }, func(missed phase) {
+		delay = d.probe.Take()
+		d.progress.interrupt("  Measuring for longer, after a miss: " + strings.Join(missed.misses(), ", "))
+	})
+	if err == nil && len(p.misses()) == 0 {
+		delay = d.probe.Take()
 	}
+	p.delay = delay
+	return p, err
 }

@@ -43,7 +43,7 @@ func signalled(node string, signal syscall.Signal, witness string) func(*dumbbel
 var faults = []fault{
 	{name: "flow-agent-killed", inflict: func(d *dumbbell, o *subscriber) func() {
 		heal := signalled("s2", syscall.SIGKILL, "r2")(d, o)
-		Eventually(d, func() error { return within(0.05, []network.Rate{o.rate("link.east", "unmanaged_bps")}, 39.2) })
+		d.reported(func() error { return within(0.05, []network.Rate{o.rate("link.east", "unmanaged_bps")}, 39.2) })
 		d.reaches(d.flows, d.want()...) // The last limits hold.
 		return heal
 	}},
@@ -194,7 +194,7 @@ func endure(t testing.TB, f fault, recovered func(d *dumbbell, since time.Time))
 	d.start(dumbbellNodes...)
 	observer := d.subscribe("m", "nats://$r1:4222", nats.Token(token))
 	d.toggle(0, 2, 3)
-	d.reaches(d.flows, d.want()...)
+	Eventually(d, delivers(0.05, d.flows, d.want()...)) // Only the start; other tests see that it holds.
 	defer d.guard(!f.breaksTheCable)()
 	heal := f.inflict(d, observer)
 	since := time.Now()

@@ -17,12 +17,6 @@ import (
 	"github.com/fairway-net/fairway/solver"
 )
 
-// reaches waits until the streams deliver these Mbit/s, to within 5%.
-func (l *lab) reaches(streams []*traffic.Stream, want ...float64) {
-	l.Helper()
-	Eventually(l, func() error { return within(0.05, traffic.Measure(400*time.Millisecond, streams...), want...) })
-}
-
 func TestFollowsEveryChange(t *testing.T) {
 	for _, distance := range distances {
 		t.Run(distance.name, func(t *testing.T) {
@@ -44,7 +38,8 @@ func TestBottleneckIsFullAndItsQueueEmpty(t *testing.T) {
 	d.toggle(0, 1, 2)
 	_, plain := d.steady(2 * time.Second)
 	d.start(dumbbellNodes...)
-	Eventually(t, func() error {
+	// This is the longest hold of any test, for oscillations too slow for the others.
+	Holds(t, 8, func() error {
 		if share, delay := d.steady(time.Second); share < 0.95 || delay.Median > plain.Median/5 {
 			return fmt.Errorf("%.1f%% used, with a delay of %v against %v", 100*share, delay.Median, plain.Median)
 		}
@@ -152,7 +147,7 @@ func TestECMPLoadsEachLinkByItsFraction(t *testing.T) {
 	}
 	observer := l.subscribe("r", "nats://$r:4222", nats.Token(token))
 	Eventually(t, observer.shows("flow.roams", "path", "[upper lower]"))
-	Eventually(t, func() error {
+	Holds(t, holdWindows, func() error {
 		lower := l.offered("r", "to-low")
 		rates := traffic.Measure(time.Second, append(parts, flows[1])...)
 		var roams network.Rate
@@ -181,7 +176,7 @@ flows:
 	l.start("a", "b", "r")
 	observer, flows := l.subscribe("r", "nats://$r:4222", nats.Token(token)), streams(l.tcp("a", "r", 5201), l.tcp("b", "r", 5202))
 	l.expect(flows, 10, 20)
-	Eventually(t, func() error { return within(0.03, []network.Rate{observer.rate("link.total", "load_bps")}, 30) })
+	l.reported(func() error { return within(0.03, []network.Rate{observer.rate("link.total", "load_bps")}, 30) })
 	flows[1].Stop()
 	l.expect(flows[:1], 30)
 }
@@ -258,7 +253,7 @@ func TestDryRunShapesNothing(t *testing.T) {
 	flows := streams(
 		l.stream("a", "b", traffic.Spec{Port: 5201, UDP: 50 * network.Mbit}),
 		l.stream("a", "b", traffic.Spec{Port: 5202, UDP: 50 * network.Mbit}))
-	Eventually(t, func() error {
+	l.reported(func() error {
 		return within(0.03, []network.Rate{
 			observer.rate("flow.small", "rate_bps"), observer.rate("flow.large", "rate_bps"), observer.rate("flow.small", "measured_bps"),
 		}, 10, 30, 50)

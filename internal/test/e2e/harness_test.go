@@ -283,10 +283,38 @@ func within(tolerance float64, got []network.Rate, want ...float64) error {
 	return nil
 }
 
-// expect waits until the streams deliver these Mbit/s, to within 3%.
+// Rates must hold for holdWindows windows. A window is as long as the time between an
+// agent's reports, and no multiple of the 400 ms between resting rounds, so that
+// rates which alternate from round to round do not average out.
+const (
+	window      = 500 * time.Millisecond
+	holdWindows = 4
+)
+
+// delivers is the condition that the streams deliver these Mbit/s in the next window.
+func delivers(tolerance float64, streams []*traffic.Stream, want ...float64) func() error {
+	return func() error { return within(tolerance, traffic.Measure(window, streams...), want...) }
+}
+
+// expect requires the streams to reach these Mbit/s, to within 3%, and to stay there.
 func (l *lab) expect(streams []*traffic.Stream, want ...float64) {
 	l.Helper()
-	Eventually(l, func() error { return within(0.03, traffic.Measure(500*time.Millisecond, streams...), want...) })
+	Holds(l, holdWindows, delivers(0.03, streams, want...))
+}
+
+// reaches is expect to within 5%, for flows that share links with other nodes'.
+func (l *lab) reaches(streams []*traffic.Stream, want ...float64) {
+	l.Helper()
+	Holds(l, holdWindows, delivers(0.05, streams, want...))
+}
+
+// reported requires a condition on the latest reports to come true, and to stay so.
+func (l *lab) reported(condition func() error) {
+	l.Helper()
+	Holds(l, holdWindows, func() error {
+		time.Sleep(window)
+		return condition()
+	})
 }
 
 func streams(all ...*traffic.Stream) []*traffic.Stream { return all }

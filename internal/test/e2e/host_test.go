@@ -53,7 +53,7 @@ func TestOneNodeYieldsToUnmanagedLoad(t *testing.T) {
 	l.expect(flows, 10, 30)
 	other := l.stream("a", "b", traffic.Spec{Port: 9, UDP: 16 * network.Mbit})
 	l.expect(append(flows, other), 6, 18, 16)
-	Eventually(t, func() error {
+	l.reported(func() error {
 		return within(0.03, []network.Rate{observer.rate("link.wan", "unmanaged_bps"), observer.rate("link.wan", "load_bps")}, 16, 40)
 	})
 	other.Stop()

@@ -118,15 +118,8 @@ func TestIperfIsHeldAtTheOptimum(t *testing.T) {
 	}
 	observer := l.subscribe("h4", "nats://$r2:4222", nats.Token(token))
 
-	// Every second of three, at steps of half a second: no room to oscillate.
-	Eventually(t, func() (err error) {
-		for ago := range 5 {
-			err = errors.Join(err, within(0.03, recent(servers, ago), want...))
-		}
-		return err
-	})
-
-	Eventually(t, func() error {
+	l.reported(func() error { return within(0.03, recent(servers, 0), want...) })
+	l.reported(func() error {
 		var f [5]float64
 		var measured, allowed []network.Rate
 		for i, rate := range recent(servers, 0) {

@@ -29,7 +29,7 @@ func TestLabOnAbilene(t *testing.T) {
 	Check(t, err)
 	Check(t, os.WriteFile(file, text, 0o600))
 
-	p, leftNothing := startAlone(t, nil, "lab", file, "--windows", "7", "--csv", rates, "--plot", figure)
+	p, leftNothing := startAlone(t, nil, "lab", file, "--window", "3s", "--hold", "4", "--windows", "16", "--csv", rates, "--plot", figure)
 	Eventually(t, p.says("settling"))
 	if agents := agentsUsing(fmt.Sprintf("/proc/%d/fd/", p.Pid())); len(agents) != 12 {
 		t.Errorf("%d agents run", len(agents))
@@ -96,7 +96,7 @@ func TestLabShapesTheUsersOwnProgram(t *testing.T) {
 		words := append(strings.Fields(line[1]), more...)
 		return exec.CommandContext(t.Context(), words[0], words[1:]...)
 	}
-	Eventually(t, func() error {
+	Holds(t, 2, func() error {
 		server := printed(`iperf3 --server[^&]*`)
 		Check(t, server.Start())
 		defer func() { _, _ = server.Process.Kill(), server.Wait() }()

@@ -39,7 +39,7 @@ func TestEachMethodOnRealTraffic(t *testing.T) {
 	for _, method := range methods {
 		t.Run(method.name, func(t *testing.T) {
 			l, flows, want := startLine(t, method.lines)
-			Eventually(t, func() error { return within(method.tolerance, traffic.Measure(time.Second, flows...), want...) })
+			Holds(t, holdWindows, func() error { return within(method.tolerance, traffic.Measure(time.Second, flows...), want...) })
 			Eventually(t, l.subscribe("r2", "nats://$r2:4222", nats.Token(token)).shows("flow.f2", "limited_by", "l1"))
 		})
 	}

@@ -88,7 +88,7 @@ func TestViewsOfALiveNetwork(t *testing.T) {
 		})
 	}
 
-	Eventually(t, func() error {
+	Holds(t, holdWindows, func() error {
 		status, output := l.view("s", "status", "--json")
 		var got struct {
 			Flows []bus.FlowStatus
