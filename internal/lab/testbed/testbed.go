@@ -7,9 +7,11 @@ package testbed
 import (
 	"errors"
 	"fmt"
+	"net"
 	"net/netip"
 	"os"
 	"runtime"
+	"time"
 
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netns"
@@ -101,6 +103,15 @@ func (h *Host) Do(f func() error) error {
 		}
 		return f()
 	})
+}
+
+// Dial connects from inside the host, and gives up after a second.
+func (h *Host) Dial(kind, address string) (conn net.Conn, err error) {
+	err = h.Do(func() error {
+		conn, err = net.DialTimeout(kind, address, time.Second)
+		return err
+	})
+	return conn, err
 }
 
 // onOwnThread calls f on a thread whose namespace it may change.
