@@ -7,9 +7,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io/fs"
 	"math"
-	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -26,6 +24,7 @@ import (
 	"github.com/fairway-net/fairway/internal/lab/testbed"
 	"github.com/fairway-net/fairway/internal/lab/traffic"
 	. "github.com/fairway-net/fairway/internal/test/kerneltest"
+	"github.com/fairway-net/fairway/internal/test/release"
 	"github.com/fairway-net/fairway/network"
 )
 
@@ -33,39 +32,7 @@ const token = "only-for-tests"
 
 var binary string
 
-func TestMain(m *testing.M) {
-	folder, err := os.MkdirTemp("", "fairway-e2e-")
-	if err == nil {
-		err = os.Chmod(folder, 0o755) // Some tests run it as another user.
-	}
-	if err != nil {
-		panic(err)
-	}
-	binary = filepath.Join(folder, "fairway")
-	output, err := buildCommand(binary).CombinedOutput()
-	status := 1
-	if err == nil {
-		status = m.Run()
-	} else {
-		fmt.Printf("%v\n%s", err, output)
-	}
-	_ = os.RemoveAll(folder)
-	os.Exit(status)
-}
-
-// noteSources makes `go test` run these tests again when the binary's source has
-// changed. Its cache knows only the files that a running test has looked at.
-var noteSources = sync.OnceValue(func() error {
-	return filepath.WalkDir("../../..", func(path string, entry fs.DirEntry, err error) error {
-		if err == nil && entry.Name() == ".git" && entry.IsDir() {
-			return filepath.SkipDir
-		}
-		if extension := filepath.Ext(path); err == nil && (extension == ".go" || extension == ".o" || extension == ".mod") {
-			_, err = os.Stat(path)
-		}
-		return err
-	})
-})
+func TestMain(m *testing.M) { os.Exit(release.Main(m, &binary)) }
 
 // lab is a testbed with a network file.
 type lab struct {
@@ -84,7 +51,7 @@ const farCable = 20 * time.Millisecond
 // from r1 to r2, and "h1~r1", which is long.
 func newLab(t testing.TB, cables ...string) *lab {
 	Need(t)
-	Check(t, noteSources())
+	Check(t, release.NoteSources())
 	l := &lab{TB: t, bed: &testbed.Testbed{}, hosts: map[string]*testbed.Host{}, agents: map[string]*process{}}
 	l.config = filepath.Join(t.TempDir(), "network.yaml")
 	Check(t, os.WriteFile(filepath.Join(filepath.Dir(l.config), "token"), []byte(token+"\n"), 0o600))
@@ -215,7 +182,7 @@ func (l *lab) startCommand(host string, cmd *exec.Cmd) *process {
 	Check(l, err)
 	l.Cleanup(func() {
 		l.failOnRace(host, p)
-		if l.Failed() && cmd.Path == binary {
+		if l.Failed() && filepath.Base(cmd.Path) == "fairway" {
 			l.Logf("%s on %s:\n%s", cmd.Args[1], host, p)
 		}
 	})
@@ -284,16 +251,27 @@ func within(tolerance float64, got []network.Rate, want ...float64) error {
 }
 
 // Rates must hold for holdWindows windows. A window is as long as the time between an
-// agent's reports, and no multiple of the 400 ms between resting rounds, so that
-// rates which alternate from round to round do not average out.
+// agent's reports.
 const (
 	window      = 500 * time.Millisecond
 	holdWindows = 4
 )
 
-// delivers is the condition that the streams deliver these Mbit/s in the next window.
+// delivers is the condition that the streams deliver these Mbit/s in the next window. Called
+// again, it also checks the window that straddles the two, or a swing could hide in both.
 func delivers(tolerance float64, streams []*traffic.Stream, want ...float64) func() error {
-	return func() error { return within(tolerance, traffic.Measure(window, streams...), want...) }
+	var middle traffic.Snapshot
+	return func() error {
+		earlier, start := middle, traffic.Snap(streams...)
+		time.Sleep(window / 2)
+		middle = traffic.Snap(streams...)
+		time.Sleep(window / 2)
+		err := within(tolerance, traffic.Snap(streams...).Since(start), want...)
+		if err == nil && !earlier.At.IsZero() {
+			err = within(tolerance, middle.Since(earlier), want...)
+		}
+		return err
+	}
 }
 
 // expect requires the streams to reach these Mbit/s, to within 3%, and to stay there.
@@ -325,15 +303,8 @@ type subscriber struct {
 	messages map[string][]map[string]any
 }
 
-type dialer struct{ *testbed.Host }
-
-func (d dialer) Dial(kind, address string) (conn net.Conn, err error) {
-	err = d.Do(func() error { conn, err = net.DialTimeout(kind, address, time.Second); return err })
-	return conn, err
-}
-
 func (l *lab) connect(host, url string, options ...nats.Option) (*nats.Conn, error) {
-	conn, err := nats.Connect(l.expand(url), append(options, nats.SetCustomDialer(dialer{l.hosts[host]}))...)
+	conn, err := nats.Connect(l.expand(url), append(options, nats.SetCustomDialer(l.hosts[host]))...)
 	if err == nil {
 		l.Cleanup(conn.Close)
 	}
@@ -373,6 +344,27 @@ func (s *subscriber) all(subject string) []map[string]any {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.messages[subject]
+}
+
+// count gives the number of messages so far on each subject.
+func (s *subscriber) count(subjects ...string) map[string]int {
+	counts := map[string]int{}
+	for _, subject := range subjects {
+		counts[subject] = len(s.all(subject))
+	}
+	return counts
+}
+
+// eachSince is the condition that every subject has had n messages since a count.
+func (s *subscriber) eachSince(counts map[string]int, n int) func() error {
+	return func() error {
+		for subject, before := range counts {
+			if got := len(s.all(subject)) - before; got < n {
+				return fmt.Errorf("%d new messages on %s, want %d", got, subject, n)
+			}
+		}
+		return nil
+	}
 }
 
 // latest gives nil before any message.

@@ -244,7 +244,7 @@ func (b bill) since(earlier bill, suffix string, f figures) {
 // monitor reads a page of a server's monitoring port.
 func (c *chain) monitor(host, page string) []byte {
 	dial := func(_ context.Context, kind, address string) (net.Conn, error) {
-		return dialer{c.hosts[host]}.Dial(kind, address)
+		return c.hosts[host].Dial(kind, address)
 	}
 	client := http.Client{Timeout: 20 * time.Second, Transport: &http.Transport{DialContext: dial, DisableKeepAlives: true}}
 	response, err := client.Get("http://127.0.0.1:8222/" + page)

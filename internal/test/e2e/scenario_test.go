@@ -25,7 +25,13 @@ flows:
   - {name: d, node: s1, match: {dst: $m, dst_port: 5203}, path: [west]}
 `
 
-var dumbbellNodes = []string{"r1", "r2", "s1", "s2"}
+var (
+	dumbbellNodes = []string{"r1", "r2", "s1", "s2"}
+	dumbbellFlows = []string{"flow.a", "flow.b", "flow.c", "flow.d"}
+)
+
+// unmanagedLoad crosses the east link while it is on.
+const unmanagedLoad = 30 * network.Mbit
 
 // dumbbell is that network, with what is running on it.
 type dumbbell struct {
@@ -61,7 +67,7 @@ func (d *dumbbell) toggle(flows ...int) {
 
 func (d *dumbbell) toggleUnmanaged() {
 	if d.unmanaged == nil {
-		d.unmanaged = d.stream("m", "d", traffic.Spec{Port: 9, UDP: 30 * network.Mbit})
+		d.unmanaged = d.stream("m", "d", traffic.Spec{Port: 9, UDP: unmanagedLoad})
 		return
 	}
 	d.unmanaged.Stop()
@@ -74,12 +80,13 @@ func (d *dumbbell) want() []float64 {
 	for i, s := range d.flows {
 		on[i] = s != nil
 	}
-	return d.optimumOf(on, func(p *solver.Problem) {
-		if d.unmanaged != nil {
-			p.Capacities[1] -= float64(d.unmanaged.UDP / network.Mbit)
-		}
-	})
+	if d.unmanaged != nil {
+		return d.optimumOf(on, lessUnmanaged)
+	}
+	return d.optimumOf(on)
 }
+
+func lessUnmanaged(p *solver.Problem) { p.Capacities[1] -= float64(unmanagedLoad / network.Mbit) }
 
 // changes are made one after the other, from all flows on.
 var changes = []struct {

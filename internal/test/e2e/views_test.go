@@ -70,7 +70,7 @@ func TestViewsOfALiveNetwork(t *testing.T) {
 		})
 	}
 	dial := func(_ context.Context, kind, address string) (net.Conn, error) {
-		return dialer{l.hosts["s"]}.Dial(kind, address)
+		return l.hosts["s"].Dial(kind, address)
 	}
 	client := http.Client{Timeout: 10 * time.Second, Transport: &http.Transport{DialContext: dial, DisableKeepAlives: true}}
 	get := func(path string) (int, string) {

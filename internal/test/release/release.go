@@ -11,6 +11,8 @@ import (
 	"path/filepath"
 	"regexp"
 	"runtime"
+	"runtime/debug"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -151,6 +153,17 @@ var NoteSources = sync.OnceValue(func() error {
 	})
 })
 
+// compileWorkingTree does so as for a release, or with the race detector if the
+// tests have it.
+func compileWorkingTree(binary string) error {
+	info, ok := debug.ReadBuildInfo()
+	if !ok || !slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+		return Build{Source: Root, Binary: binary}.Compile()
+	}
+	_, err := Output(Root, "env", "CGO_ENABLED=1", "go", "build", "-race", "-o", binary, "./cmd/fairway")
+	return err
+}
+
 // Main is a TestMain's whole job: it builds the working tree, sets binary to the
 // result, and runs the tests.
 func Main(m *testing.M, binary *string) (status int) {
@@ -159,7 +172,7 @@ func Main(m *testing.M, binary *string) (status int) {
 		defer func() { _ = os.RemoveAll(folder) }()
 		*binary = filepath.Join(folder, "fairway")
 		// Some tests run it as another user.
-		err = errors.Join(os.Chmod(folder, 0o755), Build{Source: Root, Binary: *binary}.Compile())
+		err = errors.Join(os.Chmod(folder, 0o755), compileWorkingTree(*binary))
 	}
 	if err != nil {
 		fmt.Println(err)
