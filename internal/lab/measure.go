@@ -13,6 +13,9 @@ func (l *Lab) CurrentOptimum(ctx context.Context) ([]network.Rate, error) {
 	return optimum(ctx, l.File, func(flow int) bool { return l.streams[flow] != nil })
 }
 
+// Arrivals is a snapshot of the flows that suits short windows.
+func (l *Lab) Arrivals() traffic.Snapshot { return traffic.SnapArrivals(l.streams...) }
+
 // Measure gives the rates that the receivers read over the next while. After each
 // step of it, it calls observe with the totals before and after that step.
 func (l *Lab) Measure(ctx context.Context, while, step time.Duration, observe func(before, after traffic.Snapshot)) ([]network.Rate, error) {

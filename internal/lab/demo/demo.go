@@ -117,11 +117,12 @@ func (d *demo) begin(ctx context.Context, title string, change func(context.Cont
 
 // measure shows the rates meanwhile.
 func (d *demo) measure(ctx context.Context, while time.Duration) (phase, error) {
-	rates, err := d.lab.Measure(ctx, while, step, func(before, after traffic.Snapshot) {
+	start := d.lab.Arrivals()
+	_, err := d.lab.Measure(ctx, while, step, func(before, after traffic.Snapshot) {
 		d.timeline.add(after.At, after.Since(before), d.optimum)
 		d.progress.show(after)
 	})
-	return phase{rates: rates, optimum: d.optimum}, err
+	return phase{rates: d.lab.Arrivals().Since(start), optimum: d.optimum}, err
 }
 
 // playUnjudged makes a change, and measures what follows.

@@ -123,21 +123,35 @@ func (s *Stream) Delivered() float64 {
 	return float64(s.received.Load()) * 8 * float64(s.frame()) / float64(s.payload())
 }
 
+// arrived is Delivered with the segments that wait at the receiver, behind a lost one or
+// for the application. It is 0 for TCP once the stream has stopped.
+func (s *Stream) arrived() float64 {
+	if s.UDP > 0 {
+		return s.Delivered()
+	}
+	// The sender counts each segment once, when it is acknowledged in any way. With
+	// data always waiting, segments are full.
+	return float64(s.tcpInfo().Delivered) * 8 * FullFrame
+}
+
 // RoundTrip is TCP's smoothed estimate, which includes the wait in any queue of
 // the sender's own host. It is 0 for UDP, and once the stream has stopped.
-func (s *Stream) RoundTrip() (estimate time.Duration) {
+func (s *Stream) RoundTrip() time.Duration { return time.Duration(s.tcpInfo().Rtt) * time.Microsecond }
+
+// tcpInfo is the sender's, and zero if it has none.
+func (s *Stream) tcpInfo() (info unix.TCPInfo) {
 	tcp, ok := s.sender.(*net.TCPConn)
 	if !ok {
-		return 0
+		return info
 	}
 	if raw, err := tcp.SyscallConn(); err == nil {
 		_ = raw.Control(func(fd uintptr) {
-			if info, err := unix.GetsockoptTCPInfo(int(fd), unix.IPPROTO_TCP, unix.TCP_INFO); err == nil {
-				estimate = time.Duration(info.Rtt) * time.Microsecond
+			if current, err := unix.GetsockoptTCPInfo(int(fd), unix.IPPROTO_TCP, unix.TCP_INFO); err == nil {
+				info = *current
 			}
 		})
 	}
-	return estimate
+	return info
 }
 
 func (s *Stream) connectTCP(ctx context.Context) error {
@@ -248,12 +262,19 @@ type Snapshot struct {
 	bits []float64
 }
 
-// Snap takes a snapshot. A nil stream has delivered nothing.
-func Snap(streams ...*Stream) Snapshot {
+// Snap takes a snapshot of what the receivers have read. A nil stream has delivered nothing.
+func Snap(streams ...*Stream) Snapshot { return snap(streams, (*Stream).Delivered) }
+
+// SnapArrivals takes one of what has reached the receivers' hosts, and suits short windows.
+// A lost segment keeps an application from reading those behind it, which moves a whole
+// queue of data from one window to the next while the rate on the wire is even.
+func SnapArrivals(streams ...*Stream) Snapshot { return snap(streams, (*Stream).arrived) }
+
+func snap(streams []*Stream, bits func(*Stream) float64) Snapshot {
 	s := Snapshot{At: time.Now(), bits: make([]float64, len(streams))}
 	for i, stream := range streams {
 		if stream != nil {
-			s.bits[i] = stream.Delivered()
+			s.bits[i] = bits(stream)
 		}
 	}
 	return s

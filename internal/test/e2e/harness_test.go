@@ -262,11 +262,11 @@ const (
 func delivers(tolerance float64, streams []*traffic.Stream, want ...float64) func() error {
 	var middle traffic.Snapshot
 	return func() error {
-		earlier, start := middle, traffic.Snap(streams...)
+		earlier, start := middle, traffic.SnapArrivals(streams...)
 		time.Sleep(window / 2)
-		middle = traffic.Snap(streams...)
+		middle = traffic.SnapArrivals(streams...)
 		time.Sleep(window / 2)
-		err := within(tolerance, traffic.Snap(streams...).Since(start), want...)
+		err := within(tolerance, traffic.SnapArrivals(streams...).Since(start), want...)
 		if err == nil && !earlier.At.IsZero() {
 			err = within(tolerance, middle.Since(earlier), want...)
 		}
