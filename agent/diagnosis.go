@@ -89,11 +89,14 @@ func (d *diagnosis) describe(f findings, now time.Duration) map[string]string {
 	if !f.inFile {
 		problems["absent"] = "the network file no longer has node " + d.name + ", so nothing is shaped here"
 	}
+	if f.rounds.Stalled && f.bus == nil && len(f.rounds.Missing) == 0 {
+		problems["stalled"] = "the rounds are waiting for another node, so flows here are capped at their safe rates"
+	}
 	if f.rounds.Duplicate {
 		problems["duplicate"] = "another agent runs as node " + d.name
 	}
 	if f.rounds.Silent {
-		problems["silent"] = "this agent started later than its twin, and keeps out of the rounds"
+		problems["silent"] = "this agent started later than its duplicate, and keeps out of the rounds"
 	}
 	if now < d.badMessageUntil {
 		problems["messages"] = d.badMessage.Error()

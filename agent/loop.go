@@ -33,14 +33,14 @@ type loop struct {
 	bus      messenger
 	solves   background
 
-	meter     meter
-	reporter  reporter
-	diagnosis diagnosis
+	meter         meter
+	statusBuilder statusBuilder
+	diagnosis     diagnosis
 
 	sampledAt time.Duration
-	// settingsBuffer is reused, and appliedVersion is that of the rates at the last Apply.
-	settingsBuffer []datapath.Setting
-	appliedVersion uint64
+	// settingsBuffer is reused, and appliedGeneration is that of the rates at the last Apply.
+	settingsBuffer    []datapath.Setting
+	appliedGeneration uint64
 }
 
 func newLoop(config Config, p *planner.Plan, d *datapath.Datapath, m messenger, now func() time.Duration) (*loop, error) {
@@ -55,8 +55,8 @@ func newLoop(config Config, p *planner.Plan, d *datapath.Datapath, m messenger, 
 	}
 	l := &loop{
 		config: config, now: now, node: node, datapath: d, bus: m, solves: solves,
-		reporter:  reporter{name: config.Node, version: config.Version, dryRun: config.DryRun, node: node, bucketRate: d.Rate},
-		diagnosis: diagnosis{name: config.Node, log: config.Log, logged: map[string]loggedProblem{}},
+		statusBuilder: statusBuilder{name: config.Node, version: config.Version, dryRun: config.DryRun, node: node, bucketRate: d.Rate},
+		diagnosis:     diagnosis{name: config.Node, log: config.Log, logged: map[string]loggedProblem{}},
 	}
 	l.adopt(p)
 	return l, nil
@@ -84,7 +84,7 @@ func (l *loop) start() error {
 
 func (l *loop) logPlan(event string) {
 	node := l.config.Node
-	l.config.Log.Info(event, "network", l.plan.File.Name, "node", node, "file", l.plan.Version(), "method", l.plan.File.Method,
+	l.config.Log.Info(event, "network", l.plan.File.Name, "node", node, "file", l.plan.DigestHex(), "method", l.plan.File.Method,
 		"flows", len(l.plan.FlowsOf(node)), "links", len(l.plan.LinksOf(node)), "dry_run", l.config.DryRun)
 }
 
@@ -119,7 +119,7 @@ func (l *loop) run(ctx context.Context) error {
 		select {
 		case <-ctx.Done():
 			l.node.Leave()
-			l.bus.Publish([]bus.Status{l.reporter.nodeStatus(l.plan.Catalog, "stopped")})
+			l.bus.Publish([]bus.Status{l.statusBuilder.nodeStatus(l.plan.Catalog, "stopped")})
 			return nil
 		case next := <-reloads:
 			if err := l.reload(next); err != nil {
@@ -154,8 +154,8 @@ func (l *loop) advance() (time.Duration, error) {
 	if err != nil {
 		return 0, err
 	}
-	if version := l.node.RatesVersion(); version != l.appliedVersion {
-		l.appliedVersion = version
+	if generation := l.node.RatesGeneration(); generation != l.appliedGeneration {
+		l.appliedGeneration = generation
 		l.datapath.Apply(l.settings())
 	}
 	return next, nil
@@ -184,7 +184,7 @@ func (l *loop) publish() {
 	problems := l.diagnosis.update(findings{
 		datapath: l.datapath.Problems(), bus: l.bus.Health(), rounds: l.node.Trouble(), inFile: l.plan.HasNode(l.config.Node),
 	}, l.now())
-	statuses := l.reporter.statuses(l.plan.Catalog, &l.meter, problems)
+	statuses := l.statusBuilder.statuses(l.plan.Catalog, &l.meter, problems)
 	l.bus.Publish(statuses)
 	if l.config.Statuses != nil {
 		l.config.Statuses(statuses)

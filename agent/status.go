@@ -9,8 +9,8 @@ import (
 	"github.com/fairway-net/fairway/network"
 )
 
-// reporter puts a node's state in the form that observers get.
-type reporter struct {
+// statusBuilder puts a node's state in the form that observers get.
+type statusBuilder struct {
 	name, version string
 	dryRun        bool
 	node          *control.Node
@@ -18,7 +18,7 @@ type reporter struct {
 }
 
 // statuses has one for each flow and link, and then the node's.
-func (r *reporter) statuses(c *catalog.Catalog, m *meter, problems []string) []bus.Status {
+func (r *statusBuilder) statuses(c *catalog.Catalog, m *meter, problems []string) []bus.Status {
 	now := time.Now().UTC()
 	statuses := make([]bus.Status, 0, len(m.flows)+len(m.links)+1)
 	for i, flow := range m.flows {
@@ -47,8 +47,8 @@ func (r *reporter) statuses(c *catalog.Catalog, m *meter, problems []string) []b
 	return append(statuses, status)
 }
 
-func (r *reporter) nodeStatus(c *catalog.Catalog, state string) bus.NodeStatus {
-	return bus.NodeStatus{Name: r.name, Time: time.Now().UTC(), Version: r.version, State: state, File: c.Version(), DryRun: r.dryRun}
+func (r *statusBuilder) nodeStatus(c *catalog.Catalog, state string) bus.NodeStatus {
+	return bus.NodeStatus{Name: r.name, Time: time.Now().UTC(), Version: r.version, State: state, File: c.DigestHex(), DryRun: r.dryRun}
 }
 
 // whole drops fractions of a bit, which only lengthen a message.

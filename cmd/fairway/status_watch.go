@@ -48,7 +48,7 @@ func (w *watching) watch(ctx context.Context, file *network.File) (*view.Board, 
 		// It can quote the server.
 		return nil, nil, view.CleanError(err)
 	}
-	return view.NewBoard(file, indexed.Version(), time.Now()), statuses, nil
+	return view.NewBoard(file, indexed.DigestHex(), time.Now()), statuses, nil
 }
 
 // snapshot fails unless some agent is heard.

@@ -53,10 +53,10 @@ type Catalog struct {
 	flowByID   map[FlowID]*Flow
 	linkByName map[string]*Link
 	// declaredOn has the flows whose declared paths cross each link.
-	declaredOn  [][]*Flow
-	learnsPaths bool
-	shapers     []string
-	declared    *Routing
+	declaredOn     [][]*Flow
+	learnsPaths    bool
+	nodesWithFlows []string
+	declared       *Routing
 }
 
 type node struct {
@@ -97,7 +97,7 @@ func (c *Catalog) addFlow(flow *Flow) error {
 	}
 	owner := c.node(flow.Node)
 	if owner.flows == nil {
-		c.shapers = append(c.shapers, flow.Node)
+		c.nodesWithFlows = append(c.nodesWithFlows, flow.Node)
 	}
 	c.flowByID[flow.ID], owner.flows = flow, append(owner.flows, flow)
 	if flow.LearnsPath() {
@@ -121,7 +121,7 @@ func (c *Catalog) node(name string) *node {
 func (c *Catalog) HasNode(name string) bool { return c.nodes[name] != nil }
 
 // NodesWithFlows lists the nodes that shape any.
-func (c *Catalog) NodesWithFlows() []string { return c.shapers }
+func (c *Catalog) NodesWithFlows() []string { return c.nodesWithFlows }
 
 // Flow is nil if the file has no such flow.
 func (c *Catalog) Flow(id FlowID) *Flow { return c.flowByID[id] }

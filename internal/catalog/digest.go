@@ -20,5 +20,5 @@ func digest(file *network.File) uint32 {
 	return hash.Sum32()
 }
 
-// Version is the digest as observers see it.
-func (c *Catalog) Version() string { return fmt.Sprintf("%08x", c.Digest) }
+// DigestHex is the digest as observers see it.
+func (c *Catalog) DigestHex() string { return fmt.Sprintf("%08x", c.Digest) }

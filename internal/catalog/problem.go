@@ -41,3 +41,20 @@ func (r *Routing) Problem() solver.Problem {
 	}
 	return problem
 }
+
+// Same reports whether a flow of another routing is in this one too, with the same utility and
+// bounds, and the same shares of links of the same capacities.
+func (r *Routing) Same(was *Flow, other *Routing) bool {
+	flow := r.Flow(was.ID)
+	if flow == nil || flow.Utility != was.Utility || flow.Weight != was.Weight || flow.Min != was.Min || flow.Max != was.Max {
+		return false
+	}
+	route, earlier := r.Route(flow), other.Route(was)
+	for i, position := range earlier.Links {
+		link := r.Link(other.Links[position].Name)
+		if link == nil || link.Usable != other.Links[position].Usable || route.ShareOn(link) != earlier.ShareAt(i) {
+			return false
+		}
+	}
+	return len(route.Links) == len(earlier.Links)
+}

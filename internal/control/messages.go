@@ -9,14 +9,6 @@ import (
 	"github.com/fairway-net/fairway/internal/wire"
 )
 
-const (
-	// longestLeap bounds how far one message can move a counter, so that none can
-	// bring it to the end of its range.
-	longestLeap = 1 << 32
-	// otherFileLasts is how long a node counts as having the file of its last message.
-	otherFileLasts = 5 * time.Second
-)
-
 // transmit adds what every message says of its sender, and sends it on its way.
 func (n *Node) transmit(to string, m *wire.Message) {
 	plan := n.planner.Plan()
@@ -58,8 +50,8 @@ func (n *Node) Receive(from string, m *wire.Message, now time.Duration) error {
 	if m.Method != plan.File.Method[0] {
 		return nil // The numbers of one method mean nothing to another.
 	}
-	n.epoch = max(n.epoch, min(method.Epoch(m.Epoch), n.epoch+longestLeap))
-	furthest := max(n.pricer.Round(), n.allocator.NewestRound()) + longestLeap
+	n.epoch = max(n.epoch, min(method.Epoch(m.Epoch), n.epoch+maxCounterStep))
+	furthest := max(n.pricer.Round(), n.allocator.NewestRound()) + maxCounterStep
 	m.Round, m.NewestRound = min(m.Round, furthest), min(m.NewestRound, furthest)
 	n.dispatch(from, m)
 	// Only now, since the digest on an announcement includes what it announces.

@@ -4,11 +4,10 @@
 //
 // A [Node] only joins the parts, and passes messages and samples among them:
 //
-//	samples ──► estimate ──► rounds ◄──► method ──► planner
-//	               │           │ └──► rates            ▲
-//	               └─► paths ──┼───── learned routes ──┘
-//	                     │     │
-//	messages ◄────────── peers ┘
+//	samples ─► estimate ─┬─ demand and load ───────────────────────► rounds ─► rates
+//	                     └─► paths ─ routes ─► planner ─► method ◄──► rounds
+//
+// Paths, method and rounds talk to other nodes through package peers.
 package control
 
 import (
@@ -120,8 +119,8 @@ func (n *Node) Observe(traffic *sample.Traffic, now time.Duration) {
 	n.now = now
 	n.fail(n.allocator.Observe(traffic, now))
 	n.links.Add(traffic)
-	n.pricer.Follow(now)
-	n.observer.Report(now)
+	n.pricer.CheckLoads(now)
+	n.observer.Send(now)
 }
 
 // Advance does all that is due, and returns when to call it next at the latest.
@@ -157,8 +156,7 @@ func (n *Node) fail(err error) { n.err = cmp.Or(n.err, err) }
 
 // Leave tells the other nodes not to wait for this one.
 func (n *Node) Leave() {
-	reporters, _ := n.pricer.Peers()
-	for _, p := range slices.Concat(n.allocator.Peers(), reporters, n.method.Peers()) {
+	for _, p := range slices.Concat(n.allocator.Peers(), n.pricer.Peers(), n.method.Peers()) {
 		p.Send(wire.Message{Kind: wire.Goodbye}, n.now)
 	}
 }

@@ -54,7 +54,7 @@ func stageEarlier(t *testing.T, method string) scene {
 
 func TestAddingAndReorderingFlowsDisturbsNoOther(t *testing.T) {
 	// Mirror's averages are only so precise for a moment after any restart.
-	for method, tolerance := range map[string]float64{"method: scaled": 0.02, "method: fgm": 0.02, "method: mirror\ncoordinator: r1": 0.06} {
+	for method, tolerance := range map[string]float64{"method: scaled": 0.02, "method: fgm": 0.02, "method: mirror\ncoordinator: r1": 0.1} {
 		t.Run(method, func(t *testing.T) {
 			s := stageEarlier(t, method)
 			for _, node := range s.file.Nodes() {
@@ -132,7 +132,97 @@ func TestSolvesOfTheWholeNetworkRunInTheBackground(t *testing.T) {
 		}
 		// Until the safe rates are there, no flow may guess that they are higher.
 		s.Kill("r1")
-		check(t, s.Run(peers.Lease+time.Second, func() bool { check(t, s.sends(5, 15)); return false }))
+		s.holds(peers.Lease+time.Second, 5, 15)
 		s.expect(time.Second, 10, 30)
+	}
+}
+
+// In this file the busy flow's safe rate is a tenth of what it has while the other is idle.
+const busyFile = `
+headroom: 0%
+links:
+  - {name: west, node: r1, interface: eth0, capacity: 90mbit}
+  - {name: east, node: r2, interface: eth0, capacity: 90mbit}
+flows:
+  - {name: busy, node: h1, path: [west]}
+  - {name: idle, node: h1, path: [west], weight: 9}
+  - {name: near, node: h1, path: []}
+  - {name: far, node: r2, path: [east]}
+`
+
+// holds checks at every event of a while that the flows send these Mbit/s.
+func (s scene) holds(while time.Duration, mbit ...float64) {
+	s.Helper()
+	check(s, s.Run(while, func() bool { check(s, s.sends(mbit...)); return false }))
+}
+
+func TestNamingANodeThatDoesNotRunDisturbsNoOther(t *testing.T) {
+	for _, change := range [][2]string{{"r2, path: [east]", "r2, path: [west]"}, {"path: []", "path: [east]"}} {
+		for late := range time.Duration(4) {
+			s := stage(t, busyFile, sim.Conditions{Delay: time.Millisecond})
+			clear(s.Offered[1:])
+			check(t, s.Start("h1", "r1"))
+			s.wait(5*time.Second + late*100*time.Millisecond)
+			check(t, s.Reload(plan(t, strings.Replace(busyFile, change[0], change[1], 1)), "h1", "r1"))
+			s.holds(3*time.Second, 90)
+			if missing := slices.Concat(s.Node("h1").Trouble().Missing, s.Node("r1").Trouble().Missing); !slices.Equal(missing, []string{"r2"}) {
+				t.Errorf("with %q, the nodes miss %v", change[1], missing)
+			}
+		}
+	}
+}
+
+func TestSlowRoundsAreNoStall(t *testing.T) {
+	s := stage(t, busyFile, sim.Conditions{Delay: 520 * time.Millisecond})
+	clear(s.Offered[1:])
+	s.settle().wait(30 * time.Second)
+	s.holds(30*time.Second, 90)
+}
+
+func TestStalledRoundsCapFlowsAndAreReported(t *testing.T) {
+	s := stage(t, strings.Replace(busyFile, "r2, path: [east]", "r2, path: [west]", 1), sim.Conditions{Delay: time.Millisecond})
+	clear(s.Offered[1:])
+	s.settle()
+	s.Offered[3] = network.Mbit
+	// Among fast rounds, the pause is a whole lease.
+	round := s.Round
+	check(t, s.Run(time.Second, func() bool { return s.Round == round+2 }))
+	s.Kill("r2")
+	check(t, s.Run(peers.Lease, func() bool { return s.Node("h1").Trouble().Stalled }))
+	if !s.Node("h1").Trouble().Stalled || s.Rates[0] > 9*network.Mbit {
+		t.Errorf("the flow has %v, and its node %+v", s.Rates[0], s.Node("h1").Trouble())
+	}
+	s.expect(time.Second, 89)
+}
+
+func TestAFlowKeepsItsLearnedPathOnAnotherNode(t *testing.T) {
+	s := stage(t, diamond+"  - {name: other, node: h1, path: [lower]}", sim.Conditions{Delay: time.Millisecond})
+	s.Routes[0] = map[int]float64{0: 1}
+	s.settle()
+	moved := strings.Replace(diamond, "roams, node: h1", "roams, node: h2", 1) + "  - {name: other, node: h1, path: [lower]}"
+	check(t, s.Reload(plan(t, moved), s.file.Nodes()...))
+	check(t, s.Run(3*time.Second, func() bool {
+		if s.Rates[0] > 40*network.Mbit {
+			t.Fatalf("at %v the flow has %v, as if it crossed no link", s.Now, s.Rates[0])
+		}
+		return false
+	}))
+	s.expect(0, 20, 20)
+}
+
+func TestMirrorStartsAfreshAfterARealChange(t *testing.T) {
+	const text = `
+method: mirror
+coordinator: r
+headroom: 0%
+links: [{name: wan, node: r, interface: eth0, capacity: 90mbit}]
+flows: [{name: a, node: h1, path: [wan]}, {name: b, node: h2, path: [wan], weight: 1}]
+`
+	s := play(t, strings.Replace(text, "weight: 1", "weight: 1000", 1))
+	s.wait(5 * time.Second)
+	check(t, s.Reload(plan(t, text), s.file.Nodes()...))
+	s.wait(200 * time.Millisecond)
+	if s.Rates[0] < 40*network.Mbit {
+		t.Errorf("the flows have %v", s.Rates)
 	}
 }

@@ -11,6 +11,8 @@ import (
 type Trouble struct {
 	// Missing has the nodes that this one needs and does not hear from.
 	Missing []string
+	// Stalled says that rounds have stopped, though this node hears the owners of its links.
+	Stalled bool
 	// Duplicate says that another agent runs under this node's name, and Silent that
 	// this one has left the network to it.
 	Duplicate, Silent bool
@@ -26,11 +28,10 @@ type Trouble struct {
 func (n *Node) Trouble() Trouble {
 	maps.DeleteFunc(n.otherFileUntil, func(_ string, until time.Duration) bool { return n.now >= until })
 	t := Trouble{
-		Duplicate: n.duplicate.Found(n.now), Silent: n.duplicate.Silent(n.now),
+		Stalled: n.allocator.Stalled(), Duplicate: n.duplicate.Found(n.now), Silent: n.duplicate.Silent(n.now),
 		OtherFile: slices.Collect(maps.Keys(n.otherFileUntil)), Overbooked: n.pricer.Overbooked(),
 	}
-	_, reporters := n.pricer.Peers()
-	for _, p := range slices.Concat(n.allocator.Peers(), n.method.Required(), reporters) {
+	for _, p := range slices.Concat(n.allocator.Peers(), n.method.Required(), n.pricer.Required()) {
 		if !p.Live() {
 			t.Missing = append(t.Missing, p.Name)
 		}

@@ -29,8 +29,8 @@ type LinkView struct {
 // steps that it has coordinated.
 func (n *Node) Round() uint64 { return n.method.Progress(n.pricer.Round()) }
 
-// RatesVersion changes whenever a rate may have.
-func (n *Node) RatesVersion() uint64 { return n.allocator.Version() }
+// RatesGeneration changes whenever a rate may have.
+func (n *Node) RatesGeneration() uint64 { return n.allocator.Generation() }
 
 // Rate is that for the bucket of flow i.
 func (n *Node) Rate(i int) network.Rate { return n.allocator.Rate(i) }

@@ -8,12 +8,13 @@
 // [Datapath.Maintain] reconciles the kernel with the desired state, at times that
 // depend on how the last attempt went and on what has happened since:
 //
-//	                  a change
-//	inSync (1 s) ───────────────► outdated (200 ms)
-//	failed (1 s) ───────────────► failedOutdated (1 s)
+//	inSync ──── a change ─────────────► outdated
+//	failed ──── a change ─────────────► failedOutdated
+//	any state ─ reconciling succeeds ─► inSync
+//	any state ─ reconciling fails ────► failed
 //
-// A change is one to an interface or a route, or a rate that could not be written.
-// Reconciling leads from any state to inSync or to failed.
+// A change is one to an interface or a route, or a rate that could not be written. When
+// outdated it reconciles within 200 ms, and otherwise once a second.
 package datapath
 
 import (
@@ -134,7 +135,7 @@ func (d *Datapath) Configure(c *catalog.Catalog, settings []Setting) error {
 	if d.kernel == nil {
 		return nil
 	}
-	d.place()
+	d.locate()
 	return d.reconcile()
 }
 

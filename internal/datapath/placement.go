@@ -7,8 +7,8 @@ import (
 	"slices"
 )
 
-// place works out the attachment of each link and flow. A flow whose route is gone stays where it was.
-func (d *Datapath) place() {
+// locate works out the attachment of each link and flow. A flow whose route is gone stays where it was.
+func (d *Datapath) locate() {
 	names := map[string]string{"": ""}
 	outgoing := func(name string) Attachment {
 		if _, known := names[name]; !known {

@@ -15,8 +15,8 @@ const (
 	// verifyEvery is how soon damage to the kernel's state is noticed. It also spaces the
 	// attempts after a failure, which are changes to interfaces themselves.
 	verifyEvery = time.Second
-	// followEvery bounds the work on a router whose routes never rest.
-	followEvery = 200 * time.Millisecond
+	// relocateEvery bounds the work on a router whose routes never rest.
+	relocateEvery = 200 * time.Millisecond
 )
 
 // syncState is how the kernel stands to the desired state. The package comment has a diagram.
@@ -24,7 +24,7 @@ type syncState uint8
 
 const (
 	inSync syncState = iota
-	// outdated says that flows and links must be placed again.
+	// outdated says that flows and links must be located again.
 	outdated
 	// failed says that an attachment could not be set up.
 	failed
@@ -44,7 +44,7 @@ func (s syncState) afterChange() syncState {
 // interval is the time from one reconciliation to the next.
 func (s syncState) interval() time.Duration {
 	if s == outdated {
-		return followEvery
+		return relocateEvery
 	}
 	return verifyEvery
 }
@@ -61,7 +61,7 @@ func (d *Datapath) Maintain() {
 		return
 	}
 	if d.state.isOutdated() {
-		d.place()
+		d.locate()
 	}
 	_ = d.reconcile() // Its errors are among the problems.
 }

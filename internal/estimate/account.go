@@ -34,17 +34,17 @@ func (a *Account) Reported() bool { return a != nil && a.reported }
 // Since is when it began to.
 func (a *Account) Since() time.Duration { return a.since }
 
-// Declared reports whether the file declares a path of the node's over the link.
+// Declared reports whether the file declares a path of the node's over the link: no safe rate is 0.
 func (a *Account) Declared() bool { return a.safe > 0 }
 
 // Rates gives what the link measures of the node's flows, and what the node says they send.
 func (a *Account) Rates() (measured, sent network.Rate) { return a.measured.Rate(), a.sent }
 
-// Lapse says that the node no longer answers for this traffic.
-func (a *Account) Lapse() { a.reported = false }
+// MarkUnreported says that the node no longer answers for this traffic.
+func (a *Account) MarkUnreported() { a.reported = false }
 
-// Lose says that the node may be about to rise to its safe rates.
-func (a *Account) Lose(now time.Duration) { a.risingUntil = now + riseLasts }
+// ExpectRise says that the node may be about to rise to its safe rates.
+func (a *Account) ExpectRise(now time.Duration) { a.risingUntil = now + riseLasts }
 
 // unseenRise is as much of that rise as the meter would be slow to notice.
 func (a *Account) unseenRise(now time.Duration) network.Rate {
@@ -54,11 +54,11 @@ func (a *Account) unseenRise(now time.Duration) network.Rate {
 	return min(max(a.safe-a.measured.Rate(), 0), unseenShare*a.measured.Rate())
 }
 
-// Resume undoes Lapse, as if the node had reported all along.
-func (a *Account) Resume() { a.reported = true }
+// MarkReported undoes MarkUnreported, as if the node had reported all along.
+func (a *Account) MarkReported() { a.reported = true }
 
-// Report takes a live node's word on its flows on the link.
-func (l *Link) Report(a *Account, allowed, sent network.Rate, now time.Duration) {
+// RecordUsage takes a live node's word on its flows on the link.
+func (l *Link) RecordUsage(a *Account, allowed, sent network.Rate, now time.Duration) {
 	if !a.reported {
 		a.reported, a.since = true, now
 		if a.measured.Span() < Horizon || a.measured.Rate() > bucketTolerance*a.allowed+unshapedShare*l.Capacity {

@@ -32,9 +32,9 @@ type DemandDetector struct {
 	// been full, and silence how long no packet has come to it.
 	unused            float64
 	heldBack, silence time.Duration
-	// grace is how much longer the flow may count as Starting, and graceBar how long until
+	// grace is how much longer the flow may count as Starting, and graceCooldown how long until
 	// it can have grace again.
-	grace, graceBar time.Duration
+	grace, graceCooldown time.Duration
 }
 
 // bucketUse is bits, and the time that they took.
@@ -58,7 +58,7 @@ func (d *DemandDetector) State() DemandState { return d.state }
 // Add takes a sample of a bucket that had at least the given rate, and the round trip of
 // the flow's path.
 func (d *DemandDetector) Add(s sample.Flow, elapsed, roundTrip time.Duration, rate network.Rate) {
-	d.grace, d.graceBar = max(d.grace-elapsed, 0), max(d.graceBar-elapsed, 0)
+	d.grace, d.graceCooldown = max(d.grace-elapsed, 0), max(d.graceCooldown-elapsed, 0)
 	d.silence += elapsed
 	if s.Offered > 0 {
 		d.silence = 0
@@ -74,7 +74,7 @@ func (d *DemandDetector) Add(s sample.Flow, elapsed, roundTrip time.Duration, ra
 		d.state = Greedy
 	case d.state == Light && d.startsFarAway(s, roundTrip):
 		d.state, d.unused = Starting, 0
-		d.grace, d.graceBar = graceTrips*roundTrip, gracePause
+		d.grace, d.graceCooldown = graceTrips*roundTrip, gracePause
 	}
 	d.Usage.Add(s.Sent, elapsed)
 
@@ -94,7 +94,7 @@ func (d *DemandDetector) silent(roundTrip time.Duration, rate network.Rate) bool
 }
 
 func (d *DemandDetector) startsFarAway(s sample.Flow, roundTrip time.Duration) bool {
-	return d.Usage.Rate() < Trickle && s.Offered*8 >= startBits && roundTrip >= distant && d.graceBar == 0
+	return d.Usage.Rate() < Trickle && s.Offered*8 >= startBits && roundTrip >= distant && d.graceCooldown == 0
 }
 
 // judge moves between the states by how the bucket was used.
@@ -109,7 +109,7 @@ func (d *DemandDetector) judge(w bucketUse, rate network.Rate) {
 	}
 	switch {
 	case d.heldBack >= heldBackFor:
-		d.state, d.unused, d.graceBar = Greedy, 0, 0
+		d.state, d.unused, d.graceCooldown = Greedy, 0, 0
 		if d.grace > 0 {
 			d.state = Starting
 		}
@@ -133,9 +133,9 @@ func (d *DemandDetector) AddUnshaped(s sample.Flow, elapsed time.Duration) {
 	}
 }
 
-// Demand is the most that the flow should be priced at, or 0 for no limit. The capacity
+// DemandCap is the most that the flow should be priced at, or 0 for no limit. The capacity
 // is that of its narrowest link.
-func (d *DemandDetector) Demand(capacity network.Rate) network.Rate {
+func (d *DemandDetector) DemandCap(capacity network.Rate) network.Rate {
 	if d.state != Light {
 		return 0
 	}

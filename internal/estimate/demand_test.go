@@ -79,16 +79,16 @@ func TestDemandIsUsageOrUnlimited(t *testing.T) {
 		shaped.Add(little, tick, 0, bucket)
 		unshaped.AddUnshaped(little, tick)
 	}
-	if got := shaped.Demand(0) / (bucket / 10); got < 1.009 || got > 1.011 {
+	if got := shaped.DemandCap(0) / (bucket / 10); got < 1.009 || got > 1.011 {
 		t.Errorf("a light flow is priced at %v times its usage", float64(got))
 	}
-	if got := unshaped.Demand(bucket); got != 0 {
+	if got := unshaped.DemandCap(bucket); got != 0 {
 		t.Errorf("without a bucket, a flow that sends is limited to %v", got)
 	}
 	for range 40 {
 		unshaped.AddUnshaped(nothing, tick)
 	}
-	if got := unshaped.Demand(bucket); got <= 0 || got > Trickle {
+	if got := unshaped.DemandCap(bucket); got <= 0 || got > Trickle {
 		t.Errorf("an idle flow is priced at %v", got)
 	}
 }

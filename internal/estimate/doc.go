@@ -3,27 +3,21 @@
 //
 // A [DemandDetector] tells whether a flow wants all that it can get:
 //
-//	                 unused rate, or silence
-//	Greedy ───────────────────────────────────────► Light
-//	  ▲    ◄───────────────────────────────────────  │  ▲
-//	  │                    held back                 │  │
-//	  │                                              │  │ silence
-//	  │  grace is over               a distant flow  │  │
-//	  └─────────────── Starting ◄────── starts ──────┘  │
-//	                      └─────────────────────────────┘
+//	Greedy ─── leaves its rate unused, or falls silent ─► Light
+//	Light ──── is held back by its bucket ──────────────► Greedy, or Starting if it has grace left
+//	Light ──── starts to send, far from its links ──────► Starting, with a time of grace
+//	Starting ─ falls silent ────────────────────────────► Light
+//	Starting ─ comes to the end of its grace ───────────► Greedy
 //
 // A link counts each flow's bytes over a [Period], and knows its [Presence]:
 //
-//	         first bytes             the period ends
-//	Absent ──────────────► Arrived ──────────────────► Paused ◄──────────────┐
-//	  ▲                                                 │  │     the period  │
-//	  └──────────────── the period ends ────────────────┘  │           ends  │
-//	                                                       └─ bytes ─► Present
+//	Absent ─────────── bytes ───────────► Arrived
+//	Paused ─────────── bytes ───────────► Present
+//	Arrived, Present ─ the period ends ─► Paused
+//	Paused ─────────── the period ends ─► Absent
 //
 // And it works out the backlog in its queue, which it drains by sharing out less:
 //
-//	            longer than is tolerated
-//	tolerating ─────────────────────────► draining
-//	           ◄─────────────────────────
-//	                   nearly gone
+//	not draining ─ the backlog is longer than is tolerated ─► draining
+//	draining ───── it is nearly gone ───────────────────────► not draining
 package estimate

@@ -21,8 +21,8 @@ type Link struct {
 	file *network.File
 	// dryRun says that nothing enforces this node's rates.
 	dryRun bool
-	// stray measures traffic that belongs to no flow with this link on its path.
-	stray RateMeter
+	// offPath measures traffic that belongs to no flow with this link on its path.
+	offPath RateMeter
 	// accounts keeps its order, so that sums do not vary from run to run.
 	accounts  []*Account
 	accountOf map[string]*Account
@@ -37,7 +37,7 @@ func (l *Link) configure(plan *planner.Plan, link *catalog.Link) {
 		a.safe = 0
 	}
 	for _, flow := range plan.DeclaredOn(link) {
-		l.Open(flow.Node).safe += plan.DeclaredSafeRate(flow)
+		l.EnsureAccount(flow.Node).safe += plan.DeclaredSafeRate(flow)
 	}
 	for _, a := range l.accounts {
 		if !a.Declared() {
@@ -49,8 +49,8 @@ func (l *Link) configure(plan *planner.Plan, link *catalog.Link) {
 // Account is nil for a node that has had nothing to do with the link.
 func (l *Link) Account(node string) *Account { return l.accountOf[node] }
 
-// Open gives a node's account, which it starts if need be.
-func (l *Link) Open(node string) *Account {
+// EnsureAccount gives a node's account, which it starts if need be.
+func (l *Link) EnsureAccount(node string) *Account {
 	a := l.accountOf[node]
 	if a == nil {
 		a = &Account{node: node}
@@ -62,21 +62,21 @@ func (l *Link) Open(node string) *Account {
 func (l *Link) add(s *sample.Link, elapsed time.Duration) {
 	l.Counted = s.Counted
 	l.Flows.add(s.Flows)
-	stray, total := s.Unmatched, s.Unmatched
+	offPath, total := s.Unmatched, s.Unmatched
 	var last *Account // A file tends to list a node's flows together.
 	for _, crossing := range s.Flows {
 		total += crossing.Bytes
 		flow := crossing.Flow
 		if !flow.LearnsPath() && !slices.Contains(flow.Path, l.Position) {
-			stray += crossing.Bytes
+			offPath += crossing.Bytes
 			continue
 		}
 		if last == nil || last.node != flow.Node {
-			last = l.Open(flow.Node)
+			last = l.EnsureAccount(flow.Node)
 		}
 		last.bytes += crossing.Bytes
 	}
-	l.stray.Add(stray, elapsed)
+	l.offPath.Add(offPath, elapsed)
 	for _, a := range l.accounts {
 		a.measured.Add(a.bytes, elapsed)
 		a.bytes = 0
@@ -88,7 +88,7 @@ func (l *Link) add(s *sample.Link, elapsed time.Duration) {
 
 // Unmanaged is the load that no live agent answers for, and the variance of that estimate.
 func (l *Link) Unmanaged(now time.Duration) (load network.Rate, noise float64) {
-	load, noise = l.stray.Rate(), l.stray.noise()
+	load, noise = l.offPath.Rate(), l.offPath.noise()
 	for _, a := range l.accounts {
 		measured, allowed := a.measured.Rate(), max(a.peaks[0], a.peaks[1])
 		switch {
@@ -143,5 +143,5 @@ func Available(file *network.File, capacity, unmanaged, reserved, lost network.R
 	// The least share is a defence against traffic that nobody shapes. That of a
 	// lost node had its place on the link, and keeps it.
 	least := min(capacity*network.Rate(file.LeastShare), usable-lost)
-	return min(max(usable-unmanaged, least, reserved+capacity/trickleParts), usable)
+	return min(max(usable-unmanaged, least, reserved+capacity/besideMinimumsParts), usable)
 }

@@ -28,7 +28,7 @@ func (s *Links) Configure(plan *planner.Plan, node string, dryRun bool) {
 	for _, link := range plan.LinksOf(node) {
 		l := earlier[link.Name]
 		if l == nil {
-			l = &Link{dryRun: dryRun, accountOf: map[string]*Account{}, Flows: FlowCounts{place: map[catalog.FlowID]int{}}}
+			l = &Link{dryRun: dryRun, accountOf: map[string]*Account{}, Flows: FlowCounts{index: map[catalog.FlowID]int{}}}
 		}
 		l.configure(plan, link)
 		s.All = append(s.All, l)

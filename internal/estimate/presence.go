@@ -46,8 +46,8 @@ func (c FlowCount) Stopped() bool { return c.Presence() == Paused && c.previous*
 // FlowCounts has the flows that a link has lately carried, and nothing of the others.
 type FlowCounts struct {
 	counts []FlowCount
-	// place is where each flow is in counts.
-	place map[catalog.FlowID]int
+	// index is where each flow is in counts.
+	index map[catalog.FlowID]int
 	// arrivals are the flows that the latest sample found absent.
 	arrivals []*catalog.Flow
 	elapsed  time.Duration
@@ -60,8 +60,8 @@ func (f *FlowCounts) add(crossings []sample.Crossing) {
 		// Samples tend to have the same flows in the same order, which spares the map.
 		if id := crossing.Flow.ID; next >= len(f.counts) || f.counts[next].ID != id {
 			var known bool
-			if next, known = f.place[id]; !known {
-				next, f.place[id] = len(f.counts), len(f.counts)
+			if next, known = f.index[id]; !known {
+				next, f.index[id] = len(f.counts), len(f.counts)
 				f.counts, f.arrivals = append(f.counts, FlowCount{ID: id}), append(f.arrivals, crossing.Flow)
 			}
 		}
@@ -75,11 +75,11 @@ func (f *FlowCounts) beginPeriod() {
 	kept := f.counts[:0]
 	for i, c := range f.counts {
 		if c.current == 0 {
-			delete(f.place, c.ID)
+			delete(f.index, c.ID)
 			continue
 		}
 		if len(kept) != i {
-			f.place[c.ID] = len(kept)
+			f.index[c.ID] = len(kept)
 		}
 		kept = append(kept, FlowCount{ID: c.ID, previous: c.current})
 	}
@@ -96,7 +96,7 @@ func (f *FlowCounts) packetOfEach() (bits float64) {
 
 // Of gives the count of any flow.
 func (f *FlowCounts) Of(id catalog.FlowID) FlowCount {
-	if i, known := f.place[id]; known {
+	if i, known := f.index[id]; known {
 		return f.counts[i]
 	}
 	return FlowCount{ID: id}

@@ -24,7 +24,7 @@ func TestPresenceStates(t *testing.T) {
 	} {
 		// The other flow keeps the counts moving about.
 		flow, other := &catalog.Flow{ID: 1}, &catalog.Flow{ID: 2}
-		counts := FlowCounts{place: map[catalog.FlowID]int{}}
+		counts := FlowCounts{index: map[catalog.FlowID]int{}}
 		for _, event := range events {
 			switch event {
 			case 'b':

@@ -3,6 +3,7 @@ package estimate
 import (
 	"time"
 
+	"github.com/fairway-net/fairway/internal/peers"
 	"github.com/fairway-net/fairway/network"
 )
 
@@ -19,7 +20,8 @@ const Trickle network.Rate = 10 * Frame
 
 // Rates.
 const (
-	// Horizon is the time over which a steady rate is averaged.
+	// Horizon is the time over which a steady rate is averaged. At 10 Mbit/s, one frame more or less
+	// is then a thousandth.
 	Horizon = time.Second
 	// A step must have lasted for stepLasts, which one late timer or one burst does not.
 	// Its samples must be off the mean by stepDeviations standard deviations, and by
@@ -31,7 +33,8 @@ const (
 	fewestForNoise = 8
 
 	// SmallDrift is the share of a link under which a drift is ignored. One that exceeds
-	// driftErrors standard errors by LargeDrift calls for rounds at once.
+	// driftErrors standard errors by LargeDrift calls for rounds at once. The default headroom of 2%
+	// covers both.
 	SmallDrift  = 0.002
 	LargeDrift  = 0.01
 	driftErrors = 3
@@ -76,7 +79,8 @@ const (
 
 // Links.
 const (
-	// Period is the time over which a link counts each flow.
+	// Period is the time over which a link counts each flow: enough packets to compare two rates, and
+	// short enough to follow a reroute within a second.
 	Period = 500 * time.Millisecond
 	// Flows may seem to send bucketTolerance times what their buckets allow, since the
 	// two are measured at different times and places.
@@ -87,18 +91,19 @@ const (
 	// So when a node is lost, that much of its rise to its safe rates is set aside in advance,
 	// for riseLasts: its own lease may end a rest later than the link's.
 	unseenShare = 2 * stepShare
-	riseLasts   = Horizon + 500*time.Millisecond
-	// Beside minimums, flows without one keep one part in trickleParts of the link.
-	trickleParts = 100
+	riseLasts   = Horizon + peers.RestInterval + 100*time.Millisecond
+	// Beside minimums, flows without one keep one part in besideMinimumsParts of the link.
+	besideMinimumsParts = 100
 
 	// A backlog is drained once it is longer than toleratedBacklog, plus half an offloaded
 	// packet or one packet of each flow, until it is shorter than drainedBacklog. No buffer
-	// is taken to hold more than deepestBuffer.
+	// is taken to hold more than deepestBuffer. Less than is tolerated comes and goes with any
+	// start of a flow, and the gap between the two keeps draining from switching on and off.
 	toleratedBacklog = 15 * time.Millisecond
 	drainedBacklog   = 3 * time.Millisecond
 	deepestBuffer    = 100 * time.Millisecond
 	// Draining takes the backlog off the capacity once in drainTime, and at most
-	// mostDrained of the capacity.
+	// mostDrained of the capacity, since TCP is slow to return from a deeper cut.
 	drainTime   = 100 * time.Millisecond
 	mostDrained = 0.4
 	// Unshaped traffic that fills busyShare of a link is taken to have half filled its buffer.

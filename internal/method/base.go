@@ -16,7 +16,7 @@ type base struct {
 	newFlows func(own solver.Problem) (solver.FlowStepper, error)
 	newLinks func(prices []float64) (solver.LinkStepper, error)
 	// current is the problem that a stepper made now would solve.
-	current func() version
+	current func() problemID
 
 	flows                  solver.FlowStepper
 	links                  solver.LinkStepper
@@ -24,7 +24,7 @@ type base struct {
 }
 
 func newBase(node Node) base {
-	return base{node: node, current: func() version { return version{node.Planner.Routing(), *node.Epoch} }}
+	return base{node: node, current: func() problemID { return problemID{node.Planner.Routing(), *node.Epoch} }}
 }
 
 // newScaled is the default method, which needs nothing more.

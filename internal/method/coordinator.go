@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/fairway-net/fairway/internal/catalog"
 	"github.com/fairway-net/fairway/internal/model"
 	"github.com/fairway-net/fairway/internal/peers"
 	"github.com/fairway-net/fairway/internal/wire"
@@ -16,7 +17,7 @@ import (
 // the averaged rates and the prices, and hears the state of the node's links and flows.
 type coordinator struct {
 	node    Node
-	current func() version
+	current func() problemID
 	centre  *solver.Centre
 	start   start
 
@@ -25,8 +26,8 @@ type coordinator struct {
 
 	// active has the flows that take steps, by position.
 	active []bool
-	// news says that the centre has yet to be told of a change in a member.
-	news bool
+	// outdated says that the centre has yet to be told of a change in a member.
+	outdated bool
 
 	steps uint64
 	// ordered is the member that has the current order, or nil.
@@ -46,7 +47,7 @@ func (c *coordinator) configure(now time.Duration) error {
 	for _, name := range routing.File.Nodes() {
 		m := earlier[name]
 		if m == nil {
-			m = &member{Peer: c.node.Endpoint.Expect(name, now)}
+			m = &member{Peer: c.node.Endpoint.NewLivePeer(name, now+peers.Lease)}
 		}
 		c.members, c.memberOf[name] = append(c.members, m), m
 	}
@@ -54,17 +55,31 @@ func (c *coordinator) configure(now time.Duration) error {
 	if err != nil {
 		return fmt.Errorf("setting up the decision centre: %w", err)
 	}
-	// Flows that were taking steps go on from their averages.
-	for i, active := range c.active {
-		if flow := routing.Flow(c.start.routing.Flows[i].ID); active && flow != nil {
-			centre.SetRate(flow.Position, c.centre.Rate(i))
+	if c.activeFlowsUnchanged(routing) {
+		// They go on from their averages. After a real change, even shares are the better start.
+		for i, active := range c.active {
+			if active {
+				centre.SetRate(routing.Flow(c.start.routing.Flows[i].ID).Position, c.centre.Rate(i))
+			}
 		}
+		centre.Restart()
 	}
-	centre.Restart()
 	c.centre, c.start = centre, start{c.current(), now}
 	c.ordered, c.active = nil, nil
 	c.updateCentre()
 	return nil
+}
+
+// activeFlowsUnchanged reports whether the flows that take steps, and their links, are the same in
+// another routing.
+func (c *coordinator) activeFlowsUnchanged(routing *catalog.Routing) bool {
+	earlier := c.start.routing
+	for i, active := range c.active {
+		if was := &earlier.Flows[i]; active && !routing.Same(was, earlier) {
+			return false
+		}
+	}
+	return c.active != nil
 }
 
 // updateCentre tells it what the members have said. Only greedy flows take steps, or idle
@@ -107,14 +122,14 @@ func (c *coordinator) updateCentre() {
 	if !slices.Equal(active, c.active) {
 		c.ordered = nil // The centre has restarted, and withdrawn its order.
 	}
-	c.active, c.news = active, false
+	c.active, c.outdated = active, false
 }
 
 func (c *coordinator) receive(from string, message *wire.Message, now time.Duration) {
 	m := c.memberOf[from]
 	if message.Kind == wire.Goodbye {
 		if m.AcceptGoodbye(message) {
-			c.news = true
+			c.outdated = true
 		}
 		return
 	}
@@ -123,7 +138,7 @@ func (c *coordinator) receive(from string, message *wire.Message, now time.Durat
 		return
 	}
 	if !wasLive || message.HasState && !sameState(m.state, message) {
-		c.news = true
+		c.outdated = true
 	}
 	if message.HasState {
 		m.state = message
@@ -153,19 +168,19 @@ func (c *coordinator) advance(now time.Duration) (time.Duration, error) {
 	}
 	gap, period := stepGap, pollEvery
 	if c.centre.Settled() && c.start.epoch == *c.node.Epoch {
-		gap, period = restEvery, restEvery
+		gap, period = peers.RestInterval, peers.RestInterval
 	}
 	c.pollAt = min(c.pollAt, now+period)
 	if now >= c.pollAt {
 		c.pollAt = now + period
 		for _, m := range c.members {
 			if m.Expire(now) {
-				c.news = true
+				c.outdated = true
 			}
 			c.poll(m, now)
 		}
 	}
-	if c.news {
+	if c.outdated {
 		c.updateCentre()
 	}
 	due := c.steppedAt + gap
@@ -184,7 +199,7 @@ func (c *coordinator) order(now time.Duration) time.Duration {
 	c.steppedAt = now
 	o, ok := c.centre.Next()
 	if !ok {
-		return now + restEvery
+		return now + peers.RestInterval
 	}
 	flow := &c.node.Planner.Plan().Flows[o.Flow]
 	m := c.memberOf[flow.Node]

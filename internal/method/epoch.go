@@ -13,8 +13,8 @@ type Epoch uint64
 // Raise says that the problem has changed.
 func (e *Epoch) Raise() { *e++ }
 
-// version is one state of the problem.
-type version struct {
+// problemID tells one state of the problem from another.
+type problemID struct {
 	routing *catalog.Routing
 	epoch   Epoch
 }
@@ -22,11 +22,11 @@ type version struct {
 // start is the problem for which a stepper was made. The averages of the paper's methods
 // would take far longer to forget an old problem than to solve the new one.
 type start struct {
-	version
+	problemID
 	at time.Duration
 }
 
 // restartDue reports whether the stepper should be made again now.
-func (s start) restartDue(current version, now time.Duration) bool {
-	return s.version != current && now >= s.at+restartGap
+func (s start) restartDue(current problemID, now time.Duration) bool {
+	return s.problemID != current && now >= s.at+restartGap
 }

@@ -26,7 +26,7 @@ type nodeOnLink struct{ node, link string }
 
 func newFGM(node Node) *fgm {
 	f := &fgm{base: newBase(node)}
-	f.current = func() version { return version{node.Planner.FGMConstants().Routing, *node.Epoch} }
+	f.current = func() problemID { return problemID{node.Planner.FGMConstants().Routing, *node.Epoch} }
 	f.newFlows = func(own solver.Problem) (solver.FlowStepper, error) {
 		constants := node.Planner.FGMConstants()
 		if constants.Err != nil {
@@ -58,7 +58,7 @@ func (f *fgm) StartFlows(own solver.Problem, now time.Duration) error {
 
 // behind reports whether a stepper is for an old problem, or will be once the planner is done.
 func (f *fgm) behind(s start) bool {
-	return s.version != f.current() || s.routing != f.node.Planner.Routing()
+	return s.problemID != f.current() || s.routing != f.node.Planner.Routing()
 }
 
 func (f *fgm) UpdateFlows(now time.Duration) (behind bool, err error) {

@@ -83,8 +83,8 @@ type NodeFlows interface {
 
 // Needs is what a flow is known to want.
 type Needs struct {
-	// Demand is what it is priced at, or 0 if it is greedy.
-	Demand network.Rate
+	// DemandCap is the most that it is priced at, or 0 if it is greedy.
+	DemandCap network.Rate
 	// GreedyFrom is its rate when it last turned greedy, or 0.
 	GreedyFrom network.Rate
 	// Narrowest is the most that its path could carry.

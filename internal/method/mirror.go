@@ -44,7 +44,7 @@ func (m *mirror) peer() *peers.Peer { return m.required[0] }
 func (m *mirror) Configure(now time.Duration) error {
 	plan, self := m.node.Planner.Plan(), m.node.Endpoint.Name
 	if m.required == nil || m.peer().Name != plan.File.Coordinator {
-		m.required = []*peers.Peer{new(m.node.Endpoint.Expect(plan.File.Coordinator, now))}
+		m.required = []*peers.Peer{new(m.node.Endpoint.NewLivePeer(plan.File.Coordinator, now+peers.Lease))}
 	}
 	averages, prices := map[catalog.FlowID]wire.Average{}, map[string]float64{}
 	m.flowsOf = plan.FlowsOf(self)
@@ -70,8 +70,8 @@ func (m *mirror) Configure(now time.Duration) error {
 func (m *mirror) wants(i int) network.Rate {
 	needs, average := m.node.Flows.Needs(i), m.averages[m.flowsOf[i].ID]
 	switch {
-	case needs.Demand > 0:
-		return needs.Demand
+	case needs.DemandCap > 0:
+		return needs.DemandCap
 	case !m.peer().Live():
 		return needs.Narrowest
 	case average.Mbit == 0: // The coordinator has yet to hear that it is greedy.
@@ -144,8 +144,8 @@ func (m *mirror) addState(answer *wire.Message) {
 		answer.Capacities = append(answer.Capacities, wire.LinkCapacity{Link: link.Name, Mbit: model.Mbit(m.node.Links.Available(i))})
 	}
 	for i, flow := range m.flowsOf {
-		if needs := m.node.Flows.Needs(i); needs.Demand == 0 || needs.Demand > idleShare*needs.Narrowest {
-			answer.FlowDemands = append(answer.FlowDemands, wire.FlowDemand{Flow: flow.ID, Mbit: model.Mbit(needs.Demand)})
+		if needs := m.node.Flows.Needs(i); needs.DemandCap == 0 || needs.DemandCap > negligibleShare*needs.Narrowest {
+			answer.FlowDemands = append(answer.FlowDemands, wire.FlowDemand{Flow: flow.ID, Mbit: model.Mbit(needs.DemandCap)})
 		}
 	}
 }

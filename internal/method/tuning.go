@@ -8,7 +8,8 @@ const restartGap = 250 * time.Millisecond
 // FGM.
 const (
 	// For suspectFor after a reload or a change of paths, a price at which flows ask for less
-	// than absurdScale of their link is dropped.
+	// than absurdScale of their link is dropped. FGM's own swings stay far above that, and within
+	// that time every node has heard of the change and restarted.
 	suspectFor  = time.Second
 	absurdScale = 0.05
 )
@@ -17,12 +18,12 @@ const (
 const (
 	// stepGap is the shortest time between two steps. Each costs two messages.
 	stepGap = time.Millisecond
-	// The coordinator polls every node each pollEvery while the averages move. Once they have
-	// settled it steps and polls each restEvery, which leaves most of a lease for retries.
+	// The coordinator polls every node each pollEvery while the averages move, which is about
+	// as fast as a node can notice a change in its traffic. Once they have settled it rests.
 	pollEvery = 50 * time.Millisecond
-	restEvery = 400 * time.Millisecond
-	// A flow that uses under idleShare of its path is left out of the answer to a poll.
-	idleShare = 1e-4
-	// However much light flows use, greedy ones share one part in leastParts of a link.
+	// A flow that uses under negligibleShare of its path is left out of the answer to a poll.
+	negligibleShare = 1e-4
+	// However much light flows use, greedy ones share one part in leastParts of a link, since
+	// the centre cannot step on a capacity of 0.
 	leastParts = 100
 )

@@ -79,7 +79,7 @@ func (a *Announcer) Advance(now time.Duration) time.Duration {
 	own := a.table.routing.FlowsOf(a.endpoint.Name)
 	switch {
 	case now >= a.ask.due:
-		a.table.forgetUnplaced()
+		a.table.forgetUnknownHops()
 		a.post(own, true)
 		a.ask.due, a.repeat.due = peers.Never, peers.Never
 	case now >= a.repeat.due:

@@ -24,7 +24,7 @@ type Observer struct {
 
 type observedLink struct {
 	*estimate.Link
-	// flows has those that are not settled.
+	// flows has those that are not quiet.
 	flows map[catalog.FlowID]reporting
 	// watchAll is the number of periods for which every flow is still watched.
 	watchAll int
@@ -36,12 +36,12 @@ type observedLink struct {
 type reportState uint8
 
 const (
-	settled reportState = iota
+	quiet reportState = iota
 	watched
 	missing
 )
 
-// reporting is what a link remembers of its reports on one flow. The zero value is settled.
+// reporting is what a link remembers of its reports on one flow. The zero value is quiet.
 type reporting struct {
 	// watchLeft is the number of periods for which the flow is still watched.
 	watchLeft uint8
@@ -56,7 +56,7 @@ func (r reporting) state() reportState {
 	case r.lastAbsent:
 		return missing
 	}
-	return settled
+	return quiet
 }
 
 // NewObserver must be configured before use.
@@ -89,12 +89,12 @@ func (l *observedLink) watch(id catalog.FlowID) {
 	l.flows[id] = reporting{watchPeriods, l.flows[id].lastAbsent}
 }
 
-// Report follows each sample. It tells a node at once of a flow that appears off its known
+// Send follows each sample. It tells a node at once of a flow that appears off its known
 // path, and of the rest at the end of a period.
-func (o *Observer) Report(now time.Duration) {
+func (o *Observer) Send(now time.Duration) {
 	if !o.estimates.PeriodComplete() {
-		if o.anySurprise() {
-			o.post(false, o.appendSurprises)
+		if o.anyUnexpected() {
+			o.post(false, o.appendUnexpected)
 		}
 		return
 	}
@@ -120,7 +120,7 @@ func (l *observedLink) endPeriod() {
 			l.flows[id] = reporting{r.watchLeft - 1, r.lastAbsent}
 		}
 	}
-	maps.DeleteFunc(l.flows, func(_ catalog.FlowID, r reporting) bool { return r.state() == settled })
+	maps.DeleteFunc(l.flows, func(_ catalog.FlowID, r reporting) bool { return r.state() == quiet })
 }
 
 // post sends each node what list appends to flowList, for each link.
@@ -149,15 +149,15 @@ func (o *Observer) flush(node string) {
 	o.linkList, o.flowList = o.linkList[:0], o.flowList[:0]
 }
 
-// surprises reports whether a flow's node may not know that the flow crosses the link.
-func (o *Observer) surprises(l *observedLink, flow *catalog.Flow) bool {
+// isUnexpected reports whether a flow's node may not know that the flow crosses the link.
+func (o *Observer) isUnexpected(l *observedLink, flow *catalog.Flow) bool {
 	return flow.LearnsPath() && (o.table.routing.Route(flow).ShareOn(l.Link.Link) == 0 || !l.Account(flow.Node).Reported())
 }
 
-func (o *Observer) anySurprise() bool {
+func (o *Observer) anyUnexpected() bool {
 	for _, l := range o.links {
 		for _, flow := range l.Flows.Arrivals() {
-			if o.surprises(l, flow) {
+			if o.isUnexpected(l, flow) {
 				return true
 			}
 		}
@@ -165,9 +165,9 @@ func (o *Observer) anySurprise() bool {
 	return false
 }
 
-func (o *Observer) appendSurprises(l *observedLink, node string) {
+func (o *Observer) appendUnexpected(l *observedLink, node string) {
 	for _, flow := range l.Flows.Arrivals() {
-		if flow.Node == node && o.surprises(l, flow) {
+		if flow.Node == node && o.isUnexpected(l, flow) {
 			o.flowList = append(o.flowList, wire.FlowObservation{Flow: flow.ID})
 		}
 	}
@@ -177,7 +177,7 @@ func (o *Observer) appendSurprises(l *observedLink, node string) {
 // cross the link or are thought to.
 func (o *Observer) appendDue(l *observedLink, node string, now time.Duration) {
 	account, flows, period := l.Account(node), o.table.routing.FlowsOf(node), o.estimates.Period
-	all := l.watchAll > 0 || !account.Reported() || l.doubts(account, now)
+	all := l.watchAll > 0 || !account.Reported() || l.mayBeWrong(account, now)
 	spotChecks, start := 0, 0
 	if account.Reported() && period%spotCheckEvery == 0 {
 		spotChecks, start = spotCheckFlows, l.nextSpotCheck[node]
@@ -209,9 +209,9 @@ func (o *Observer) appendDue(l *observedLink, node string, now time.Duration) {
 	}
 }
 
-// doubts reports whether a live node may be wrong about its paths: it is new here,
+// mayBeWrong reports whether a live node may be wrong about its paths: it is new here,
 // or the link does not carry what it says that it sends.
-func (l *observedLink) doubts(account *estimate.Account, now time.Duration) bool {
+func (l *observedLink) mayBeWrong(account *estimate.Account, now time.Duration) bool {
 	measured, sent := account.Rates()
 	return now < account.Since()+watchPeriods*estimate.Period ||
 		math.Abs(float64(measured-sent)) > float64((1-wholeShare)*sent+estimate.LargeDrift*l.Capacity)

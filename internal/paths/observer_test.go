@@ -18,7 +18,7 @@ func TestWhatAnObserverReports(t *testing.T) {
 		share            float64
 		periods, reports string
 	}{
-		"a settled flow":             {1, "######", "      "},
+		"a quiet flow":               {1, "######", "      "},
 		"one that stops is watched":  {1, "#      ", " ----  "},
 		"a stray packet is no stop":  {1, "#.   ", "     "},
 		"a missing one that is back": {1, "#      ###", " ----  +  "},
@@ -50,10 +50,10 @@ func TestWhatAnObserverReports(t *testing.T) {
 			}
 			now += estimate.Period
 			links.Add(&sample.Traffic{Elapsed: estimate.Period, Links: []sample.Link{counted}})
-			measured, _ := link.Open("h").Rates()
-			link.Report(link.Open("h"), network.Gbit, measured, now) // The node's total adds up.
+			measured, _ := link.EnsureAccount("h").Rates()
+			link.RecordUsage(link.EnsureAccount("h"), network.Gbit, measured, now) // The node's total adds up.
 			report = " "
-			o.Report(now)
+			o.Send(now)
 			got += report
 		}
 		if got[len(warmUp):] != row.reports || got[:watchPeriods] != "++++" {

@@ -14,15 +14,15 @@ import (
 type Table struct {
 	routing            *catalog.Routing
 	byPosition, byName uint32
-	// unplaced has the digest of the announced hops of each flow for which this node's file
+	// unknownHops has the digest of the announced hops of each flow for which this node's file
 	// has no place. They are part of byName, so that a node with another file can agree.
-	unplaced map[catalog.FlowID]uint32
+	unknownHops map[catalog.FlowID]uint32
 }
 
 // Configure takes up a version of the file, in which flows and links keep their routes by name.
 func (t *Table) Configure(c *catalog.Catalog) {
 	earlier := t.routing
-	*t = Table{routing: c.Declared(), unplaced: map[catalog.FlowID]uint32{}}
+	*t = Table{routing: c.Declared(), unknownHops: map[catalog.FlowID]uint32{}}
 	if earlier == nil {
 		return
 	}
@@ -30,7 +30,7 @@ func (t *Table) Configure(c *catalog.Catalog) {
 	for i := range earlier.Flows {
 		was := &earlier.Flows[i]
 		if flow := c.Flow(was.ID); flow != nil && flow.LearnsPath() {
-			routes[flow.ID], _ = t.place(flow.ID, hopsOf(earlier, earlier.Route(was)))
+			routes[flow.ID], _ = t.resolve(flow.ID, hopsOf(earlier, earlier.Route(was)))
 		}
 	}
 	t.set(routes)
@@ -68,44 +68,44 @@ func (t *Table) set(routes map[catalog.FlowID]catalog.Route) (changed []*catalog
 func (t *Table) setAnnounced(from string, announced []wire.Route) []*catalog.Flow {
 	routes := map[catalog.FlowID]catalog.Route{}
 	for _, r := range announced {
-		var unplaced uint32
+		var unknownHops uint32
 		if flow := t.routing.Flow(r.Flow); flow != nil && flow.Node == from && flow.LearnsPath() {
-			routes[r.Flow], unplaced = t.place(r.Flow, r.Hops)
+			routes[r.Flow], unknownHops = t.resolve(r.Flow, r.Hops)
 		} else {
-			unplaced = digestByName(r.Flow, r.Hops...)
+			unknownHops = digestByName(r.Flow, r.Hops...)
 		}
 		t.forget(r.Flow)
-		if unplaced != 0 && len(t.unplaced) < mostUnplaced {
-			t.unplaced[r.Flow], t.byName = unplaced, t.byName^unplaced
+		if unknownHops != 0 && len(t.unknownHops) < mostUnknown {
+			t.unknownHops[r.Flow], t.byName = unknownHops, t.byName^unknownHops
 		}
 	}
 	return t.set(routes)
 }
 
 func (t *Table) forget(id catalog.FlowID) {
-	t.byName ^= t.unplaced[id]
-	delete(t.unplaced, id)
+	t.byName ^= t.unknownHops[id]
+	delete(t.unknownHops, id)
 }
 
-// forgetUnplaced is for when all routes are about to be repeated. Nothing else would show
+// forgetUnknownHops is for when all routes are about to be repeated. Nothing else would show
 // that a flow which this node's file lacks has gone from the others' too.
-func (t *Table) forgetUnplaced() {
-	for id := range t.unplaced {
+func (t *Table) forgetUnknownHops() {
+	for id := range t.unknownHops {
 		t.forget(id)
 	}
 }
 
-// place makes a route of the hops that make sense for a learned path in this file, and a
+// resolve makes a route of the hops that make sense for a learned path in this file, and a
 // digest of the others.
-func (t *Table) place(id catalog.FlowID, hops []wire.Hop) (route catalog.Route, unplaced uint32) {
+func (t *Table) resolve(id catalog.FlowID, hops []wire.Hop) (route catalog.Route, unknownHops uint32) {
 	for _, hop := range hops {
 		if link := t.routing.Link(hop.Link); link != nil && !link.IsBudget() && hop.Share >= leastShare && hop.Share <= 1 {
 			route = route.With(link, hop.Share)
 		} else {
-			unplaced ^= digestByName(id, hop)
+			unknownHops ^= digestByName(id, hop)
 		}
 	}
-	return route, unplaced
+	return route, unknownHops
 }
 
 // hopsOf gives a route by the names of its links.

@@ -90,10 +90,10 @@ func TestAReloadDisagreesOnWhatItCouldNotKeep(t *testing.T) {
 
 func TestUnknownFlowsTakeBoundedMemory(t *testing.T) {
 	table := tableOf(t, threeLinks)
-	for id := range wire.FlowID(2 * mostUnplaced) {
+	for id := range wire.FlowID(2 * mostUnknown) {
 		table.setAnnounced("h", []wire.Route{{Flow: id, Hops: announced[1].Hops}})
 	}
-	if len(table.unplaced) != mostUnplaced {
-		t.Errorf("it holds %d", len(table.unplaced))
+	if len(table.unknownHops) != mostUnknown {
+		t.Errorf("it holds %d", len(table.unknownHops))
 	}
 }

@@ -22,7 +22,7 @@ const (
 // Learning.
 const (
 	// A flow crosses a link from leastShare of it on, and crosses it whole from wholeShare
-	// on: the link and the flow's node measure slightly different times.
+	// on. Less is stray packets; and the link and the flow's node measure slightly different times.
 	leastShare = 0.005
 	wholeShare = 0.95
 	// For the same reason, only the rates of a flow that has been steady for steadyFor, and
@@ -61,6 +61,6 @@ const (
 	mostObservations    = 20000
 	observationsPerLink = 8
 	mostRoutes          = 500
-	// mostUnplaced is the number of flows that a live network can have.
-	mostUnplaced = 16384
+	// mostUnknown is the number of flows that a live network can have.
+	mostUnknown = 16384
 )

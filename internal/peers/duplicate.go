@@ -1,6 +1,7 @@
 package peers
 
 import (
+	"slices"
 	"time"
 
 	"github.com/fairway-net/fairway/internal/wire"
@@ -13,9 +14,22 @@ type DuplicateDetector struct {
 	StartedAt time.Duration
 
 	beaconAt, heardUntil, silentUntil time.Duration
-	// lastAge is in the other's last beacon, which came at lastAt.
-	lastAge uint64
-	lastAt  time.Duration
+	// recent has the latest beacons of other runs, the newest first.
+	recent [8]beacon
+}
+
+type beacon struct {
+	boot wire.BootID
+	// age is in milliseconds.
+	age uint64
+	at  time.Duration
+}
+
+// follows reports whether two beacons keep time, as those of a running agent do. Late ones of
+// this node's previous run do not.
+func (b beacon) follows(earlier beacon) bool {
+	aged := time.Duration(b.age-earlier.age) * time.Millisecond
+	return b.boot == earlier.boot && aged > 0 && aged < duplicateLasts && (b.at-earlier.at-aged).Abs() <= beaconJitter
 }
 
 func (d *DuplicateDetector) age(now time.Duration) uint64 {
@@ -23,12 +37,12 @@ func (d *DuplicateDetector) age(now time.Duration) uint64 {
 }
 
 // Advance returns a beacon if one is due, and when the next is.
-func (d *DuplicateDetector) Advance(now time.Duration) (beacon *wire.Message, next time.Duration) {
+func (d *DuplicateDetector) Advance(now time.Duration) (m *wire.Message, next time.Duration) {
 	if now >= d.beaconAt {
 		d.beaconAt = now + beaconEvery
-		beacon = &wire.Message{Kind: wire.Beacon, Boot: d.Boot, Round: d.age(now)}
+		m = &wire.Message{Kind: wire.Beacon, Boot: d.Boot, Round: d.age(now)}
 	}
-	return beacon, d.beaconAt
+	return m, d.beaconAt
 }
 
 // Receive takes a beacon that was sent to this node's name.
@@ -36,12 +50,12 @@ func (d *DuplicateDetector) Receive(m *wire.Message, now time.Duration) {
 	if m.Boot == d.Boot {
 		return
 	}
-	// Late beacons of this node's previous run do not keep time, as those of a running agent do.
-	aged := time.Duration(m.Round-d.lastAge) * time.Millisecond
-	running := d.Silent(now) || d.Found(now) && aged > 0 && (now-d.lastAt-aged).Abs() <= beaconJitter
-	d.heardUntil, d.lastAge, d.lastAt = now+duplicateLasts, m.Round, now
+	b := beacon{m.Boot, m.Round, now}
+	running := d.Silent(now) || slices.ContainsFunc(d.recent[:], b.follows)
+	copy(d.recent[1:], d.recent[:])
+	d.recent[0], d.heardUntil = b, now+duplicateLasts
 	// Between ages that are too close to tell, the boot IDs decide.
-	younger := m.Round > d.age(now)+ageBlur || m.Round+ageBlur >= d.age(now) && m.Boot > d.Boot
+	younger := m.Round > d.age(now)+ageTolerance || m.Round+ageTolerance >= d.age(now) && m.Boot > d.Boot
 	if running && younger {
 		d.silentUntil = d.heardUntil
 	}

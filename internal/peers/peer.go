@@ -6,10 +6,11 @@
 // A peer is live while it acknowledges new messages of ours. That proves both
 // directions, so after a one-way partition both sides give up on each other.
 //
-//	         acknowledges a new message
-//	lost ─────────────────────────────────► live ◄── named by the file: it has
-//	     ◄─────────────────────────────────          one lease in which to show up
-//	       silent for a lease, or goodbye
+//	lost ── acknowledges a new message ───────────────────► live
+//	live ── is silent for a lease, leaves, or is dropped ─► lost
+//
+// A message with another boot ID means that the peer has restarted, unless it is a late one
+// of an earlier run.
 package peers
 
 import (
@@ -37,7 +38,7 @@ func NewEndpoint(name string, boot wire.BootID, transmit func(to string, m *wire
 	return &Endpoint{Name: name, Boot: boot, transmit: transmit}
 }
 
-// Post sends a message that is no part of a conversation.
+// Post sends a message that acknowledges nothing, and gets no answer.
 func (e *Endpoint) Post(to string, m wire.Message) {
 	e.seq++
 	m.Boot, m.Seq = e.Boot, e.seq
@@ -59,13 +60,13 @@ func (e *Endpoint) Answer(to string, question *wire.Message, m wire.Message, now
 	p.Send(m, now)
 }
 
-// Expect starts a conversation with a node that the file names.
-func (e *Endpoint) Expect(name string, now time.Duration) Peer {
-	return Peer{Name: name, endpoint: e, live: true, heardAt: now}
+// NewLivePeer starts a conversation with a node that is waited for, until the deadline.
+func (e *Endpoint) NewLivePeer(name string, deadline time.Duration) Peer {
+	return Peer{Name: name, endpoint: e, live: true, liveUntil: deadline}
 }
 
-// Meet starts one with a node that has spoken first, and has yet to prove itself live.
-func (e *Endpoint) Meet(name string) Peer { return Peer{Name: name, endpoint: e} }
+// NewLostPeer starts one with a node that is not waited for until it proves itself live.
+func (e *Endpoint) NewLostPeer(name string) Peer { return Peer{Name: name, endpoint: e} }
 
 // Peer is the state of a conversation with one role of one node, which may be this
 // node itself.
@@ -73,8 +74,8 @@ type Peer struct {
 	Name     string
 	endpoint *Endpoint
 	live     bool
-	// heardAt is when the peer last proved itself live.
-	heardAt time.Duration
+	// liveUntil is the end of its lease.
+	liveUntil time.Duration
 
 	// boot is the run that is being talked to, and proven says that it has acknowledged something.
 	boot, formerBoot wire.BootID
@@ -149,7 +150,7 @@ func (p *Peer) Accept(m *wire.Message, now time.Duration) (news, restarted bool)
 	p.seq, p.skew = m.Seq, m.Clock-clock(now)
 	if e.Acknowledges(m, p.acked) && m.Ack <= e.seq {
 		p.live, p.proven = true, true
-		p.acked, p.heardAt = m.Ack, now
+		p.acked, p.liveUntil = m.Ack, now+Lease
 		p.addRoundTrip(time.Duration(int32(clock(now)-m.Echo)) * time.Microsecond)
 	}
 	return true, restarted
@@ -178,7 +179,7 @@ func (p *Peer) Deadline() time.Duration {
 	if !p.live || p.Name == p.endpoint.Name {
 		return Never
 	}
-	return p.heardAt + Lease
+	return p.liveUntil
 }
 
 // Expire reports whether the peer's lease has just run out.

@@ -23,7 +23,7 @@ func TestLiveness(t *testing.T) {
 		"a new run":                   {wire.Message{Boot: 7, Seq: 1, AckBoot: 1, Ack: 4}, true, true, true},
 		"a late word of an older run": {wire.Message{Boot: 3, Seq: 99, AckBoot: 1, Ack: 1}, false, false, false},
 	} {
-		p := NewEndpoint("me", 1, func(string, *wire.Message) {}).Expect("you", 0)
+		p := NewEndpoint("me", 1, func(string, *wire.Message) {}).NewLivePeer("you", Lease)
 		for range 4 {
 			p.Send(wire.Message{}, 0)
 		}
@@ -40,7 +40,7 @@ func TestLiveness(t *testing.T) {
 
 func TestOnlyARunThatAnswersKeepsItsPlace(t *testing.T) {
 	for _, answers := range []bool{false, true} {
-		p := NewEndpoint("me", 1, func(string, *wire.Message) {}).Expect("you", 0)
+		p := NewEndpoint("me", 1, func(string, *wire.Message) {}).NewLivePeer("you", Lease)
 		for range 4 {
 			p.Send(wire.Message{}, 0)
 		}
@@ -56,7 +56,7 @@ func TestOnlyARunThatAnswersKeepsItsPlace(t *testing.T) {
 }
 
 func TestRetriesSlowDown(t *testing.T) {
-	p := NewEndpoint("me", 1, func(string, *wire.Message) {}).Expect("you", 0)
+	p := NewEndpoint("me", 1, func(string, *wire.Message) {}).NewLivePeer("you", Lease)
 	p.Await(0)
 	for _, want := range []time.Duration{20 * ms, 60 * ms, 110 * ms, 160 * ms} {
 		if p.RetryAt() != want {
@@ -98,6 +98,26 @@ func TestTheYoungerDuplicateFallsSilent(t *testing.T) {
 		}
 		if d.Found(now) != row.found || d.Silent(now) != row.silent || d.Found(now+3*time.Second) || d.Silent(now+3*time.Second) {
 			t.Errorf("%s: found %v, silent %v", name, d.Found(now), d.Silent(now))
+		}
+	}
+}
+
+func TestOnlyTheOldestOfThreeSpeaks(t *testing.T) {
+	agents := []*DuplicateDetector{{Boot: 3}, {Boot: 5, StartedAt: 1300 * ms}, {Boot: 7, StartedAt: 2600 * ms}}
+	const end = 10 * time.Second
+	for now := 3 * time.Second; now < end; now += 10 * ms {
+		for _, sender := range agents {
+			m, _ := sender.Advance(now)
+			for _, receiver := range agents {
+				if m != nil {
+					receiver.Receive(m, now)
+				}
+			}
+		}
+	}
+	for i, d := range agents {
+		if d.Silent(end) != (i > 0) {
+			t.Errorf("agent %d is silent: %v", i, d.Silent(end))
 		}
 	}
 }

@@ -20,8 +20,9 @@ const (
 
 	// duplicateLasts is how long a duplicate's beacon counts, so that one may be lost.
 	duplicateLasts = 2*beaconEvery + beaconEvery/2
-	// beaconJitter is how much the delays of two beacons of a running agent may differ.
+	// beaconJitter is how much the delays of two beacons of a running agent may differ. A pair
+	// that misses it only costs another second.
 	beaconJitter = 50 * time.Millisecond
-	// ageBlur, in milliseconds, is how far a message's delay could distort an age.
-	ageBlur = 200
+	// ageTolerance, in milliseconds, is how far a message's delay could distort an age.
+	ageTolerance = 200
 )

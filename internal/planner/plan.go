@@ -18,16 +18,6 @@ import (
 	"github.com/fairway-net/fairway/solver"
 )
 
-const (
-	// Every node solves for the safe rates by itself, and they must add up. They fit
-	// the links even if the iterations run out.
-	safeTolerance  = 1e-7
-	safeIterations = 1000
-	// liveSmoothing is FGM's default. Less would cost linear flows more rounds than a
-	// live network can wait for.
-	liveSmoothing = 0.01
-)
-
 // Plan is a network file that is ready to be put in force. It does not change, so nodes
 // can share one.
 type Plan struct {

@@ -27,10 +27,11 @@ func (p *Planner) SetPlan(plan *Plan, routing *catalog.Routing) {
 	p.plan, p.routing = plan, routing
 	p.constants = &result[FGMConstants]{value: plan.constants, routing: plan.Declared(), solve: plan.solveConstants}
 	p.safe = &result[[]network.Rate]{value: plan.safe, routing: plan.Declared(), solve: func(r *catalog.Routing) []network.Rate {
-		if safe, err := solveSafeRates(r); err == nil {
-			return safe
+		safe, err := solveSafeRates(r)
+		if err != nil {
+			return nil
 		}
-		return plan.safe
+		return safe
 	}}
 }
 
@@ -46,6 +47,9 @@ func (p *Planner) Routing() *catalog.Routing { return p.routing }
 // SafeRate gives the latest that is known, and whether that is for the routing in force.
 func (p *Planner) SafeRate(flow *catalog.Flow) (rate network.Rate, current bool) {
 	p.safe.update(p.routing, p.background)
+	if p.safe.value == nil { // The solve has failed.
+		return p.plan.DeclaredSafeRate(flow), false
+	}
 	return p.safe.value[flow.Position], p.safe.routing == p.routing
 }
 

@@ -45,18 +45,17 @@ type Allocator struct {
 	firstUsable uint64
 	// pace has the fast rounds that went out with the last reports.
 	pace pace
-	// pricedAt is when the latest round's prices were complete, and stalled says that this
-	// is too long ago.
-	pricedAt time.Duration
-	stalled  bool
+	// stalled says that the timer has run out.
+	timer   stallTimer
+	stalled bool
 	// safeRouting is that of the safe rates that fallbacks last went by.
 	safeRouting *catalog.Routing
-	version     uint64
+	generation  uint64
 
 	// These are for the method: the first two follow hops, and the last flows.
-	quotes []solver.Quote
-	demand []solver.Demand
-	shares []float64
+	quotes      []solver.Quote
+	demand      []solver.Demand
+	allocations []float64
 	// demandList is that of the message being made.
 	demandList []wire.LinkDemand
 	// turnedGreedy has the flows that did so in the latest sample.
@@ -99,10 +98,11 @@ func (a *Allocator) Advance(now time.Duration) (next time.Duration, err error) {
 		next = min(next, p.Deadline())
 	}
 	if a.pace.state == starting {
-		a.pricedAt = now
+		a.timer.roundAt = now
 		err = a.answer(0, maxFastRounds, now)
 	} else if round := a.oldestRound(); round > a.round {
-		a.pricedAt, a.stalled = now, false
+		a.timer.round(now)
+		a.stalled = false
 		a.allocate()
 		err = a.answer(round, a.fastRoundsLeft(), now)
 	}
@@ -133,11 +133,11 @@ func (a *Allocator) readQuotes() {
 // fit every link. A flow keeps its rate if a link did not count that answer.
 func (a *Allocator) allocate() {
 	a.readQuotes()
-	a.method.Flows().Rates(a.quotes, a.shares)
+	a.method.Flows().Rates(a.quotes, a.allocations)
 	uncounted := func(h *hop) bool { return h.priced() && h.owner.counted != a.round+1 }
 	for i, f := range a.flows {
 		if a.round >= a.firstUsable && len(f.hops) > 0 && !slices.ContainsFunc(f.hops, uncounted) {
-			f.assign(model.Rate(a.shares[i]), a.price(f), len(a.flows))
+			f.assign(model.Rate(a.allocations[i]), a.price(f), len(a.flows))
 		}
 	}
 	a.fallBack()
@@ -155,7 +155,7 @@ func (a *Allocator) answer(round uint64, fastRounds uint8, now time.Duration) er
 	if behind || a.pace.state == changed {
 		fastRounds = maxFastRounds
 	}
-	follow, stepper := a.pace.begin(now), a.method.Flows()
+	applyDrift, stepper := a.pace.begin(now), a.method.Flows()
 	a.pace.request(fastRounds)
 	for _, h := range a.hops {
 		h.granted, h.allowed, h.sent = 0, 0, 0
@@ -163,7 +163,7 @@ func (a *Allocator) answer(round uint64, fastRounds uint8, now time.Duration) er
 	pricesHold := a.pricesHold()
 	for i, f := range a.flows {
 		if len(f.hops) > 0 {
-			f.updateDemand(now, follow)
+			f.updateDemandCap(now, applyDrift)
 			f.fallback = f.lacksPrice(pricesHold)
 			least, most := f.bounds(a.ceiling(f, f.fallback))
 			stepper.SetBounds(i, model.Mbit(least), model.Mbit(most))
@@ -179,7 +179,7 @@ func (a *Allocator) answer(round uint64, fastRounds uint8, now time.Duration) er
 	a.round = round
 	due := now + MinInterval
 	if a.pace.state == resting {
-		due += restInterval
+		due += peers.RestInterval
 	}
 	a.sendReports(due, now)
 	return nil

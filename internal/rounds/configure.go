@@ -7,6 +7,7 @@ import (
 	"github.com/fairway-net/fairway/internal/estimate"
 	"github.com/fairway-net/fairway/internal/method"
 	"github.com/fairway-net/fairway/internal/model"
+	"github.com/fairway-net/fairway/internal/peers"
 	"github.com/fairway-net/fairway/solver"
 )
 
@@ -29,7 +30,7 @@ func (a *Allocator) Configure(m method.FlowSide, now time.Duration) error {
 		if f == nil {
 			f = a.newFlow(declared, now)
 		}
-		f.place(declared, routing.Model(declared), hops)
+		f.setHops(declared, routing.Model(declared), hops)
 		f.index = len(a.flows)
 		a.flows, a.flowByID[f.ID] = append(a.flows, f), f
 		own.Flows = append(own.Flows, f.model)
@@ -43,12 +44,12 @@ func (a *Allocator) Configure(m method.FlowSide, now time.Duration) error {
 		}
 	}
 	a.quotes, a.demand = make([]solver.Quote, len(a.hops)), make([]solver.Demand, len(a.hops))
-	a.shares = make([]float64, len(a.flows))
+	a.allocations = make([]float64, len(a.flows))
 	if err := m.StartFlows(own, now); err != nil || a.pace.state == starting {
 		return err
 	}
 	if len(earlier.hops) == 0 {
-		a.pricedAt, a.stalled = now, false // There were no rounds to wait for.
+		a.timer.roundAt, a.stalled = now, false // There were no rounds to wait for.
 	}
 	// The reports must speak of the new hops from now on.
 	a.readQuotes()
@@ -72,7 +73,7 @@ func (a *Allocator) hop(link *catalog.Link, earlier *Allocator, now time.Duratio
 	o := a.ownerOf[link.Node]
 	if o == nil {
 		if o = earlier.ownerOf[link.Node]; o == nil {
-			o = &owner{Peer: a.endpoint.Expect(link.Node, now)}
+			o = &owner{Peer: a.endpoint.NewLivePeer(link.Node, now+a.firstWait())}
 		}
 		o.hops = nil
 		a.owners, a.ownerOf[o.Name] = append(a.owners, o), o
@@ -85,6 +86,15 @@ func (a *Allocator) hop(link *catalog.Link, earlier *Allocator, now time.Duratio
 	a.hops, a.hopByName[h.name] = append(a.hops, h), h
 	o.hops = append(o.hops, h)
 	return h
+}
+
+// firstWait is how long a new owner is waited for. The rounds pause meanwhile, so once they run
+// it is short enough not to stall them.
+func (a *Allocator) firstWait() time.Duration {
+	if a.pace.state == starting {
+		return peers.Lease
+	}
+	return newOwnerWait
 }
 
 // newFlow gives a flow a rate that it can have without asking.

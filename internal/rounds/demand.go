@@ -22,14 +22,14 @@ func (a *Allocator) Observe(traffic *sample.Traffic, now time.Duration) error {
 		} else {
 			f.detector.Add(traffic.Flows[i], traffic.Elapsed, f.roundTrip(), f.lowest)
 		}
-		if wasLight && f.detector.State() != estimate.Light && f.demand > 0 && !f.fallback {
+		if wasLight && f.detector.State() != estimate.Light && f.demandCap > 0 && !f.fallback {
 			a.turnedGreedy = append(a.turnedGreedy, f)
 		}
-		f.trickle = min(estimate.Trickle, f.narrowest/trickleParts/allFlows)
+		f.trickle = min(estimate.Trickle, f.narrowest/allTricklesParts/allFlows)
 		f.lowest = f.rate
 		if f.pathWaitUntil != 0 && now >= f.pathWaitUntil {
 			f.release()
-			a.version++
+			a.generation++
 		}
 		if f.addDrift() {
 			urgent = true
@@ -59,24 +59,24 @@ func (a *Allocator) raiseEarly() {
 		}
 	}
 	for _, f := range a.turnedGreedy {
-		rate := max(f.rate, f.shareIfGreedy(a.price(f)))
+		rate := max(f.rate, f.rateIfGreedy(a.price(f)))
 		for _, h := range f.hops {
 			rate = min(rate, f.narrowest/network.Rate(h.turnedGreedy))
 		}
 		f.force(rate)
-		a.version++
+		a.generation++
 	}
 }
 
 // addDrift adds the change in the flow's demand to the drift of its links, on which small
 // changes of many flows add up. It reports whether the flow has turned greedy or light.
 func (f *flow) addDrift() (turned bool) {
-	demand := f.detector.Demand(f.narrowest)
-	if demand == 0 || f.demand == 0 {
-		return demand != f.demand && len(f.hops) > 0
+	demand := f.detector.DemandCap(f.narrowest)
+	if demand == 0 || f.demandCap == 0 {
+		return demand != f.demandCap && len(f.hops) > 0
 	}
 	// A flow that already gets less than it asks gains nothing by asking more.
-	if drift := f.detector.Drift(demand - f.demand); (f.satisfied || demand < f.rate) && drift.Notable(f.narrowest) {
+	if drift := f.detector.Drift(demand - f.demandCap); (f.satisfied || demand < f.rate) && drift.Notable(f.narrowest) {
 		for i, h := range f.hops {
 			h.drift.Add(drift, f.shareAt(i))
 		}
@@ -84,15 +84,15 @@ func (f *flow) addDrift() (turned bool) {
 	return false
 }
 
-// updateDemand sets what the flow is priced at. Only if told to does it follow small drifts.
-func (f *flow) updateDemand(now time.Duration, follow bool) {
-	demand := f.detector.Demand(f.narrowest)
-	drift, turned := f.detector.Drift(demand-f.demand), (demand == 0) != (f.demand == 0)
-	leapt := demand < f.demand/leap || demand > leap*f.demand
-	if turned || drift.Urgent(f.narrowest) || follow && (leapt || drift.Notable(f.narrowest)) {
+// updateDemandCap sets what the flow is priced at. Only if told to does it follow small drifts.
+func (f *flow) updateDemandCap(now time.Duration, applyDrift bool) {
+	demand := f.detector.DemandCap(f.narrowest)
+	drift, turned := f.detector.Drift(demand-f.demandCap), (demand == 0) != (f.demandCap == 0)
+	jumped := demand < f.demandCap/demandJump || demand > demandJump*f.demandCap
+	if turned || drift.Urgent(f.narrowest) || applyDrift && (jumped || drift.Notable(f.narrowest)) {
 		if demand == 0 {
 			f.greedyAt, f.greedyFrom = now, f.rate
 		}
-		f.demand = demand
+		f.demandCap = demand
 	}
 }

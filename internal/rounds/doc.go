@@ -17,13 +17,13 @@
 //
 // Each role has a pace, which says whether its next round follows at once or after a rest:
 //
-//	                       fast rounds are requested
-//	starting ──► resting ─────────────────────────────► converging
-//	              │   ▲  ◄─────────────────────────────     │
-//	              │   │          a round begins             │
-//	              │   └── a round begins ── changed ◄───────┤ the problem changes here
-//	              └───────────────────────────►┘
+//	starting, resting ──── fast rounds are requested ────► converging
+//	resting, converging ── the problem changes here ─────► changed
+//	any state ──────────── a round begins ───────────────► resting
 //
 // A round that has begun requests more fast rounds if the prices have not settled, or a
 // neighbour has.
+//
+// A flow falls back, and is capped at its safe rate, while an owner on its path is lost or the
+// rounds have stalled.
 package rounds

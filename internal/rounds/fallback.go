@@ -19,14 +19,14 @@ func (a *Allocator) losePrices(now time.Duration) {
 // returns when to call it next.
 func (a *Allocator) watchFallbacks(now time.Duration) time.Duration {
 	wasStalled := a.stalled
-	a.stalled = now >= a.pricedAt+stallLimit
+	a.stalled = now >= a.timer.deadline()
 	if a.stalled != wasStalled || a.safeRouting != a.planner.SafeRouting() {
 		a.fallBack()
 	}
 	if a.stalled {
 		return peers.Never
 	}
-	return a.pricedAt + stallLimit
+	return a.timer.deadline()
 }
 
 // fallBack caps the flows that lack a price at once: no round may follow. One that has no
@@ -43,7 +43,7 @@ func (a *Allocator) fallBack() {
 		}
 	}
 	a.safeRouting = a.planner.SafeRouting()
-	a.version++
+	a.generation++
 }
 
 // pricesHold reports whether the rounds go on, and the peers that the method requires are live.

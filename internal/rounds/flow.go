@@ -24,25 +24,24 @@ type flow struct {
 	pathWaitUntil time.Duration
 
 	detector estimate.DemandDetector
-	// demand is what the flow was last priced at, or 0 if it was greedy.
-	demand network.Rate
+	// demandCap is the most that the flow was last priced at, or 0 if it was greedy.
+	demandCap network.Rate
 	// greedyAt is when it was last found to have turned greedy, and greedyFrom its rate then.
 	greedyAt   time.Duration
 	greedyFrom network.Rate
 
-	// rate is for the bucket, and share the latest round's share of the links.
-	rate, share network.Rate
+	// rate is for the bucket, and allocation what the latest round gave it.
+	rate, allocation network.Rate
 	// satisfied says that a light flow got all of its demand in that round.
 	satisfied bool
-	// fallback says that a link on the path has no price.
+	// fallback says that it lacks a price that holds, and so is capped at its safe rate.
 	fallback bool
 	// trickle is the least rate, and lowest the least that it has had since the last sample.
 	trickle, lowest network.Rate
 }
 
-// place puts the flow on its hops, in a version of the file.
-func (f *flow) place(declared *catalog.Flow, stated solver.Flow, hops []*hop) {
-	isNew := f.narrowest == 0
+// setHops puts the flow on its hops, in a version of the file.
+func (f *flow) setHops(declared *catalog.Flow, stated solver.Flow, hops []*hop) {
 	f.Flow, f.model, f.hops = declared, stated, hops
 	f.model.Path, f.narrowest = nil, model.Unlimited
 	for n, h := range hops {
@@ -50,7 +49,6 @@ func (f *flow) place(declared *catalog.Flow, stated solver.Flow, hops []*hop) {
 		f.narrowest = min(f.narrowest, model.Rate(model.Mbit(h.usable))/f.shareAt(n))
 	}
 	switch {
-	case isNew:
 	case len(hops) > 0:
 		f.pathWaitUntil = 0
 		f.force(min(f.rate, f.narrowest))
@@ -88,12 +86,12 @@ func (f *flow) setRate(rate network.Rate) {
 // force sets a rate that is not the result of a round.
 func (f *flow) force(rate network.Rate) {
 	f.setRate(rate)
-	f.share = f.rate
+	f.allocation = f.rate
 }
 
 // release gives a flow that crosses no link all that it wants.
 func (f *flow) release() {
-	f.pathWaitUntil, f.demand, f.fallback = 0, 0, false
+	f.pathWaitUntil, f.demandCap, f.fallback = 0, 0, false
 	f.force(model.Rate(f.model.Wants(0)))
 }
 
@@ -101,25 +99,25 @@ func (f *flow) release() {
 // minimum too, is left to the others.
 func (f *flow) bounds(ceiling network.Rate) (least, most network.Rate) {
 	most = ceiling
-	if f.demand > 0 {
-		most = min(most, f.demand)
+	if f.demandCap > 0 {
+		most = min(most, f.demandCap)
 	}
 	return min(f.Min, most), most
 }
 
 // granted is how much of the last round's result the flow still lays claim to.
 func (f *flow) granted() network.Rate {
-	if f.demand > 0 {
-		return min(f.share, f.demand)
+	if f.demandCap > 0 {
+		return min(f.allocation, f.demandCap)
 	}
-	return f.share
+	return f.allocation
 }
 
-// assign sets the bucket from the flow's share of a round. The node has so many flows.
-func (f *flow) assign(share network.Rate, price float64, flows int) {
-	f.satisfied = f.demand > 0 && share >= satisfiedShare*f.demand
-	if f.demand > 0 {
-		f.force(f.lightRate(share, price, flows))
+// assign sets the bucket from the flow's allocation in a round. The node has so many flows.
+func (f *flow) assign(allocation network.Rate, price float64, flows int) {
+	f.satisfied = f.demandCap > 0 && allocation >= satisfiedShare*f.demandCap
+	if f.demandCap > 0 {
+		f.force(f.lightRate(allocation, price, flows))
 		return
 	}
 	// A greedy flow's rate falls at once, but rises only into its part of the room that the
@@ -129,34 +127,34 @@ func (f *flow) assign(share network.Rate, price float64, flows int) {
 	for _, h := range f.hops {
 		growth = min(growth, max(h.growth, 1))
 	}
-	f.setRate(min(share, f.share*network.Rate(growth)))
-	f.share = share
+	f.setRate(min(allocation, f.allocation*network.Rate(growth)))
+	f.allocation = allocation
 }
 
 // lightRate is for the bucket of a light flow, which must not slow it.
-func (f *flow) lightRate(share network.Rate, price float64, flows int) network.Rate {
-	least := share
+func (f *flow) lightRate(allocation network.Rate, price float64, flows int) network.Rate {
+	least := allocation
 	if f.satisfied {
 		least *= satisfiedMargin
 	}
 	part := network.Rate(min(max(likelyStarts/float64(flows), leastPart), mostPart))
-	rate := max(min(f.shareIfGreedy(price), max(part*f.narrowest, lightGrowth*f.demand)), least)
-	if rate > idleRoom*share && math.Abs(float64(rate/f.rate)-1) < idleChange {
+	rate := max(min(f.rateIfGreedy(price), max(part*f.narrowest, lightGrowth*f.demandCap)), least)
+	if rate > idleRoom*allocation && math.Abs(float64(rate/f.rate)-1) < idleChange {
 		return f.rate
 	}
 	return rate
 }
 
-// shareIfGreedy is what a light flow would get if it turned greedy. With that for its
+// rateIfGreedy is what a light flow would get if it turned greedy. With that for its
 // bucket it is already near its rate if it does.
 //
 // At today's price it would want x, but its own demand would raise the price. For
 // log utilities on one link of capacity b, of which it uses u, it would end up
 // with b·x / (b − u + x).
-func (f *flow) shareIfGreedy(price float64) network.Rate {
+func (f *flow) rateIfGreedy(price float64) network.Rate {
 	unbounded := f.model
 	unbounded.Max = 0 // It limits the bucket anyway, and says nothing of the price.
-	b, u := f.narrowest, min(f.demand, f.narrowest)
+	b, u := f.narrowest, min(f.demandCap, f.narrowest)
 	x := min(model.Rate(unbounded.Wants(price)), farBeyond*b)
 	return min(b*x/max(b-u+x, network.Bit), b)
 }

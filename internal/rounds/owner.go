@@ -88,7 +88,7 @@ func (a *Allocator) expectOthers(wake bool, now time.Duration) {
 	}
 }
 
-// Goodbye takes one.
+// Goodbye stops waiting for a node that is leaving.
 func (a *Allocator) Goodbye(from string, m *wire.Message, now time.Duration) {
 	if o := a.ownerOf[from]; o != nil && o.AcceptGoodbye(m) {
 		a.losePrices(now)

@@ -1,6 +1,10 @@
 package rounds
 
-import "time"
+import (
+	"time"
+
+	"github.com/fairway-net/fairway/internal/peers"
+)
 
 // paceState says when a role's next round is due, and why.
 type paceState uint8
@@ -22,8 +26,8 @@ type pace struct {
 	state paceState
 	// fastRounds is how many have been requested since the last round began.
 	fastRounds uint8
-	// roundAt is when that was, and followedAt when one last took up small drifts.
-	roundAt, followedAt time.Duration
+	// roundAt is when that was, and driftAppliedAt when one last took up small drifts.
+	roundAt, driftAppliedAt time.Duration
 }
 
 // request asks for rounds without a rest.
@@ -42,11 +46,11 @@ func (p *pace) change() {
 }
 
 // begin starts a round, and reports whether it should take up small drifts.
-func (p *pace) begin(now time.Duration) (follow bool) {
-	follow = p.state == changed || now >= p.roundAt+restInterval/2 || now >= p.followedAt+followEvery
+func (p *pace) begin(now time.Duration) (applyDrift bool) {
+	applyDrift = p.state == changed || now >= p.roundAt+peers.RestInterval/2 || now >= p.driftAppliedAt+applyDriftEvery
 	p.state, p.fastRounds, p.roundAt = resting, 0, now
-	if follow {
-		p.followedAt = now
+	if applyDrift {
+		p.driftAppliedAt = now
 	}
-	return follow
+	return applyDrift
 }

@@ -3,6 +3,8 @@ package rounds
 import (
 	"testing"
 	"time"
+
+	"github.com/fairway-net/fairway/internal/peers"
 )
 
 func TestPaceStates(t *testing.T) {
@@ -45,13 +47,13 @@ func TestWhichRoundsFollowSmallDrifts(t *testing.T) {
 		pace
 		want bool
 	}{
-		"a fast round":            {pace{state: converging, roundAt: now - MinInterval, followedAt: now - time.Second}, false},
-		"one after a change here": {pace{state: changed, roundAt: now - MinInterval, followedAt: now - time.Second}, true},
-		"one after a rest":        {pace{state: resting, roundAt: now - restInterval, followedAt: now - restInterval}, true},
-		"one of endless fast":     {pace{state: converging, roundAt: now - MinInterval, followedAt: now - followEvery}, true},
+		"a fast round":            {pace{state: converging, roundAt: now - MinInterval, driftAppliedAt: now - time.Second}, false},
+		"one after a change here": {pace{state: changed, roundAt: now - MinInterval, driftAppliedAt: now - time.Second}, true},
+		"one after a rest":        {pace{state: resting, roundAt: now - peers.RestInterval, driftAppliedAt: now - peers.RestInterval}, true},
+		"one of endless fast":     {pace{state: converging, roundAt: now - MinInterval, driftAppliedAt: now - applyDriftEvery}, true},
 	} {
-		if got := row.begin(now); got != row.want || (row.followedAt == now) != row.want {
-			t.Errorf("%s: follows is %v, and was last at %v", name, got, row.followedAt)
+		if got := row.begin(now); got != row.want || (row.driftAppliedAt == now) != row.want {
+			t.Errorf("%s: follows is %v, and was last at %v", name, got, row.driftAppliedAt)
 		}
 	}
 }

@@ -88,8 +88,8 @@ func (p *Pricer) Configure(c *catalog.Catalog, estimates []*estimate.Link, m met
 	return m.StartLinks(p.quotes, now)
 }
 
-// Follow comes after each sample that the estimates have taken.
-func (p *Pricer) Follow(now time.Duration) {
+// CheckLoads calls for rounds if the latest sample has changed what a link has to share out.
+func (p *Pricer) CheckLoads(now time.Duration) {
 	for _, l := range p.links {
 		if _, drift := l.Deduction(l.deducted, now); drift.Urgent(l.Capacity) {
 			p.change()
@@ -131,7 +131,7 @@ func (p *Pricer) collect(now time.Duration) (next time.Duration, missing bool) {
 	for _, r := range p.reporters {
 		if r.Expire(now) {
 			for _, account := range r.accounts {
-				account.Lose(now)
+				account.ExpectRise(now)
 			}
 			p.drop(r)
 		}
@@ -152,7 +152,7 @@ func (p *Pricer) collect(now time.Duration) (next time.Duration, missing bool) {
 func (p *Pricer) due() time.Duration {
 	overtaken := func(r *reporter) bool { return r.Live() && r.newestRound > p.round }
 	if p.pace.state == resting && !slices.ContainsFunc(p.reporters, overtaken) {
-		return p.completeAt + restInterval
+		return p.completeAt + peers.RestInterval
 	}
 	return p.pace.roundAt + MinInterval
 }
@@ -160,10 +160,10 @@ func (p *Pricer) due() time.Duration {
 func (p *Pricer) step(now time.Duration) error {
 	p.round = p.sumReports()
 	p.fastRounds = p.pace.fastRounds
-	follow := p.pace.begin(now)
+	applyDrift := p.pace.begin(now)
 	for i, l := range p.links {
 		deduction, drift := l.Deduction(l.deducted, now)
-		if deduction == 0 || drift.Urgent(l.Capacity) || follow && drift.Notable(l.Capacity) {
+		if deduction == 0 || drift.Urgent(l.Capacity) || applyDrift && drift.Notable(l.Capacity) {
 			l.deducted = deduction
 		}
 		l.reserved = model.Rate(p.demand[i].Reserved)

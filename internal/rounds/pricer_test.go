@@ -51,8 +51,8 @@ flows: [{name: f, node: a, path: [wan]}, {name: g, node: b, path: [wan]}]
 		{at: 2 * ms, from: "b", phase: collecting, round: 1}, // A start calls for a round at once.
 		{at: 3 * ms, from: "a", phase: collecting, round: 1},
 		{at: 4 * ms, from: "b", phase: complete, round: 1},
-		{at: 3*ms + restInterval, phase: complete, round: 1},
-		{at: 4*ms + restInterval, phase: collecting, round: 2},
+		{at: 3*ms + peers.RestInterval, phase: complete, round: 1},
+		{at: 4*ms + peers.RestInterval, phase: collecting, round: 2},
 		{at: 405 * ms, from: "a", fastRounds: 1, phase: collecting, round: 2},
 		{at: 406 * ms, from: "b", phase: complete, round: 2},
 		{at: 404*ms + MinInterval, phase: collecting, round: 3},

@@ -57,8 +57,12 @@ func (p *Pricer) configureReporters(now time.Duration) {
 	}
 	for _, l := range p.links {
 		for _, flow := range p.catalog.DeclaredOn(l.Link.Link) {
-			if p.reporterOf[flow.Node] == nil {
-				p.addReporter(p.endpoint.Expect(flow.Node, now)).Await(now)
+			switch {
+			case p.reporterOf[flow.Node] != nil:
+			case p.pace.state == starting:
+				p.addReporter(p.endpoint.NewLivePeer(flow.Node, now+peers.Lease)).Await(now)
+			default: // It may not have this file yet, or not run at all. The rounds go on until it speaks.
+				p.addReporter(p.endpoint.NewLostPeer(flow.Node))
 			}
 			p.reporterOf[flow.Node].declared = true
 		}
@@ -69,7 +73,7 @@ func (p *Pricer) configureReporters(now time.Duration) {
 func (p *Pricer) Receive(from string, m *wire.Message, now time.Duration) {
 	r := p.reporterOf[from]
 	if r == nil {
-		r = p.addReporter(p.endpoint.Meet(from))
+		r = p.addReporter(p.endpoint.NewLostPeer(from))
 	}
 	wasLive := r.Live()
 	news, restarted := r.Accept(m, now)
@@ -110,7 +114,7 @@ func (p *Pricer) takeClaims(r *reporter, m *wire.Message) {
 		if l == nil {
 			continue
 		}
-		if account := l.Open(r.Name); !l.claimed && (anywhere || account.Declared()) {
+		if account := l.EnsureAccount(r.Name); !l.claimed && (anywhere || account.Declared()) {
 			d.Link = l.Name // The message's own copy need not be kept.
 			l.claimed, r.claims = true, append(r.claims, claim{d, l, account})
 		}
@@ -120,7 +124,7 @@ func (p *Pricer) takeClaims(r *reporter, m *wire.Message) {
 	}
 }
 
-// Goodbye takes one.
+// Goodbye stops waiting for a node that is leaving.
 func (p *Pricer) Goodbye(from string, m *wire.Message) {
 	if r := p.reporterOf[from]; r != nil && r.AcceptGoodbye(m) {
 		p.drop(r)
@@ -131,19 +135,19 @@ func (p *Pricer) Goodbye(from string, m *wire.Message) {
 func (r *reporter) updateAccounts(now time.Duration) {
 	for i := range r.claims {
 		c := &r.claims[i]
-		c.link.Report(c.account, model.Rate(c.Allowed), model.Rate(c.Sent), now)
+		c.link.RecordUsage(c.account, model.Rate(c.Allowed), model.Rate(c.Sent), now)
 	}
 	r.leaveAccounts() // Those that it still answers for are taken up again.
 	for i := range r.claims {
 		account := r.claims[i].account
-		account.Resume()
+		account.MarkReported()
 		r.accounts = append(r.accounts, account)
 	}
 }
 
 func (r *reporter) leaveAccounts() {
 	for _, a := range r.accounts {
-		a.Lapse()
+		a.MarkUnreported()
 	}
 	r.accounts = r.accounts[:0]
 }

@@ -9,22 +9,29 @@ import (
 
 // Pace.
 const (
-	// Rounds hurry until the residual is under settledResidual. At rest they follow noise by
-	// a step at a time, with rates that fit as always, unless it exceeds unsettledResidual.
+	// Rounds hurry until the residual is under settledResidual, a tenth of the 1% that rates are
+	// held to. At rest they follow noise by a step at a time, with rates that fit as always, unless
+	// it exceeds unsettledResidual, which the noise of a busy link does not reach.
 	settledResidual   = 1e-3
 	unsettledResidual = 0.05
 	// Fast rounds leave small drifts alone, or they would chase noise and never settle. But
-	// they do take them up once in followEvery.
-	followEvery = 2 * estimate.Horizon
-	// A light flow's demand that moves by a factor of leap is followed however small it is.
-	leap = 2
+	// they do take them up once in applyDriftEvery.
+	applyDriftEvery = 2 * estimate.Horizon
+	// A demand that moves by a factor of demandJump is followed however small it is beside its
+	// link, or a small flow would stay priced at a fraction of what it sends.
+	demandJump = 2
 )
 
-// stallLimit is how long flows keep rates above their safe ones without a new round. While
-// rounds pause for one silent node, another may reach the end of its lease and rise to its safe
-// rates, and nobody could be told to make room. A link takes about 100 ms to notice such a rise,
-// so with this limit the overload ends within a lease.
-const stallLimit = peers.Lease - 150*time.Millisecond
+// Falling back.
+const (
+	// stallLimit is how long flows keep rates above their safe ones without a new round, unless
+	// rounds are always slow. While they pause for one silent node, another may reach the end of
+	// its lease and rise to its safe rates, and nobody could be told to make room. A link takes
+	// about 100 ms to notice such a rise, so with this limit the overload ends within a lease.
+	stallLimit = peers.Lease - 150*time.Millisecond
+	// newOwnerWait leaves time for a round after it, even if it begins at the end of a rest.
+	newOwnerWait = stallLimit - peers.RestInterval - 150*time.Millisecond
+)
 
 // Buckets.
 const (
@@ -32,9 +39,9 @@ const (
 	// two chances to say that it crosses them.
 	pathWait = 2*estimate.Period + 200*time.Millisecond
 	// A flow that is priced out keeps a trickle, or its TCP would time out again and again and
-	// take many seconds to return. Together these take one part in trickleParts of a link at
+	// take many seconds to return. Together these take one part in allTricklesParts of a link at
 	// most, which comes out of the headroom.
-	trickleParts = 100
+	allTricklesParts = 100
 
 	// A light flow is satisfied with satisfiedShare of its demand. Its bucket is then at least
 	// satisfiedMargin times that, so that it is not seen to wait.
@@ -42,7 +49,8 @@ const (
 	satisfiedMargin = 1.1
 	// On an empty link, flows that start together would each have all of it. So a light flow's
 	// bucket is for likelyStarts of the node's flows to start at once, but from leastPart to
-	// mostPart of the link. In any case its demand has room to grow by lightGrowth.
+	// mostPart of the link: more overloads it when two start, and less slows a lone reply. In any
+	// case its demand has room to grow by lightGrowth until the next round.
 	likelyStarts = 4
 	leastPart    = 0.25
 	mostPart     = 0.5
@@ -54,16 +62,16 @@ const (
 	// farBeyond times a limit is as good as infinite, and stays finite in arithmetic.
 	farBeyond = 1000
 
-	// A light flow gets the deep queue of a round trip of longTrip, so that a whole reply
-	// fits. It keeps that for deepQueueLasts after it turns greedy, while the queue empties.
+	// A light flow gets the queue of a round trip of longTrip, which is 150 ms deep, so that a whole
+	// reply fits. It keeps that for deepQueueLasts after it turns greedy, while the queue empties.
 	longTrip       = 50 * time.Millisecond
 	deepQueueLasts = 3 * longTrip
 )
 
 // Status.
 const (
-	// A link is full from fullScale of its capacity on, and a flow is at a bound from atBound
-	// of it on.
+	// A link is full from fullScale of its capacity on, which allows for prices that still move.
+	// A flow is at a bound from atBound of it on, which allows for rounding.
 	fullScale = 0.9
 	atBound   = 0.999
 	// Minimums overbook a link if they exceed it by more than the rounding in overbooked.

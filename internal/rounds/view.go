@@ -2,6 +2,7 @@ package rounds
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"github.com/fairway-net/fairway/internal/catalog"
@@ -64,8 +65,8 @@ func (a *Allocator) limitedBy(f *flow) string {
 	return limit
 }
 
-// Version changes whenever a rate may have.
-func (a *Allocator) Version() uint64 { return a.version }
+// Generation changes whenever a rate may have.
+func (a *Allocator) Generation() uint64 { return a.generation }
 
 // Rate is that for the bucket of flow i.
 func (a *Allocator) Rate(i int) network.Rate { return a.flows[i].rate }
@@ -73,7 +74,7 @@ func (a *Allocator) Rate(i int) network.Rate { return a.flows[i].rate }
 // RoundTrip is the one for which to size the queue of flow i.
 func (a *Allocator) RoundTrip(i int, now time.Duration) time.Duration {
 	f := a.flows[i]
-	if f.demand > 0 || f.greedyFrom > 0 && now < f.greedyAt+deepQueueLasts {
+	if f.demandCap > 0 || f.greedyFrom > 0 && now < f.greedyAt+deepQueueLasts {
 		return max(f.roundTrip(), longTrip)
 	}
 	return f.roundTrip()
@@ -87,6 +88,11 @@ func (a *Allocator) Fallbacks() (count int) {
 		}
 	}
 	return count
+}
+
+// Stalled reports whether the rounds have stopped, though there are live owners.
+func (a *Allocator) Stalled() bool {
+	return a.stalled && slices.ContainsFunc(a.owners, (*owner).Live)
 }
 
 // NewestRound is the latest of any prices heard.
@@ -119,7 +125,7 @@ func (a *Allocator) Bounded(i int) solver.Flow {
 // Needs is that of [method.NodeFlows].
 func (a *Allocator) Needs(i int) method.Needs {
 	f := a.flows[i]
-	return method.Needs{Demand: f.demand, GreedyFrom: f.greedyFrom, Narrowest: f.narrowest}
+	return method.Needs{DemandCap: f.demandCap, GreedyFrom: f.greedyFrom, Narrowest: f.narrowest}
 }
 
 // Peers lists the owners of the links that the flows cross.
@@ -146,13 +152,15 @@ func (p *Pricer) Overbooked() (names []string) {
 	return names
 }
 
-// Peers lists the nodes that report on the links, and those of them that the file says must.
-func (p *Pricer) Peers() (all, declared []*peers.Peer) {
+// Peers lists the nodes that report on the links.
+func (p *Pricer) Peers() (all []*peers.Peer) {
 	for _, r := range p.reporters {
 		all = append(all, &r.Peer)
-		if r.declared {
-			declared = append(declared, &r.Peer)
-		}
 	}
-	return all, declared
+	return all
+}
+
+// Required lists those of them that the file says must.
+func (p *Pricer) Required() []*peers.Peer {
+	return slices.DeleteFunc(p.Peers(), func(peer *peers.Peer) bool { return !p.reporterOf[peer.Name].declared })
 }

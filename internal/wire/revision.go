@@ -14,7 +14,8 @@ package wire
 // To grow the format, add a revision here and make it [Current]. Put its fields at the
 // end of their kind's layout, under `if m.Revision() >= ...`, and send its kinds only in
 // messages of that revision. From the second revision on, an agent passes over the
-// fields and kinds of later ones, which it gets for a moment after a downgrade.
+// fields and kinds of later ones, which it gets for a moment after a downgrade. Messages to
+// everyone cannot grow, since nobody knows all their receivers: what is new goes to each peer.
 type Revision uint8
 
 const (

@@ -58,8 +58,8 @@ type agent struct {
 	*control.Node
 	name string
 	// plan is the version of the file that it has.
-	plan         *planner.Plan
-	ratesVersion uint64
+	plan            *planner.Plan
+	ratesGeneration uint64
 	// due is the earliest time for which the agent has an alarm in the queue.
 	due    time.Duration
 	set    bool
@@ -195,13 +195,13 @@ func (w *World) advance(a *agent) {
 	if w.onAdvance != nil {
 		w.onAdvance(a.name, a.Node)
 	}
-	if a.RatesVersion() != a.ratesVersion {
+	if a.RatesGeneration() != a.ratesGeneration {
 		w.apply(a)
 	}
 }
 
 func (w *World) apply(a *agent) {
-	a.ratesVersion = a.RatesVersion()
+	a.ratesGeneration = a.RatesGeneration()
 	flows := a.plan.FlowsOf(a.name)
 	for i, flow := range flows {
 		flow = w.flow(a, flow)
