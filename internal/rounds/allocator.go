@@ -98,13 +98,14 @@ func (a *Allocator) Advance(now time.Duration) (next time.Duration, err error) {
 		next = min(next, p.Deadline())
 	}
 	if a.pace.state == starting {
-		a.timer.roundAt = now
+		a.timer.pricedAt = now
 		err = a.answer(0, maxFastRounds, now)
 	} else if round := a.oldestRound(); round > a.round {
-		a.timer.round(now)
+		fastRounds := a.fastRoundsLeft()
+		a.timer.round(a.oldestPrices(), now, fastRounds > 0)
 		a.stalled = false
 		a.allocate()
-		err = a.answer(round, a.fastRoundsLeft(), now)
+		err = a.answer(round, fastRounds, now)
 	}
 	next = min(next, a.watchFallbacks(now))
 	for _, o := range a.owners {

@@ -7,7 +7,6 @@ import (
 	"github.com/fairway-net/fairway/internal/estimate"
 	"github.com/fairway-net/fairway/internal/method"
 	"github.com/fairway-net/fairway/internal/model"
-	"github.com/fairway-net/fairway/internal/peers"
 	"github.com/fairway-net/fairway/solver"
 )
 
@@ -49,7 +48,7 @@ func (a *Allocator) Configure(m method.FlowSide, now time.Duration) error {
 		return err
 	}
 	if len(earlier.hops) == 0 {
-		a.timer.roundAt, a.stalled = now, false // There were no rounds to wait for.
+		a.timer.pricedAt, a.stalled = now, false // There were no rounds to wait for.
 	}
 	// The reports must speak of the new hops from now on.
 	a.readQuotes()
@@ -88,11 +87,11 @@ func (a *Allocator) hop(link *catalog.Link, earlier *Allocator, now time.Duratio
 	return h
 }
 
-// firstWait is how long a new owner is waited for. The rounds pause meanwhile, so once they run
-// it is short enough not to stall them.
+// firstWait is how long a new owner is waited for. The rounds pause meanwhile, so it is no
+// longer than a stall, and once they run it is short enough not to cause one.
 func (a *Allocator) firstWait() time.Duration {
 	if a.pace.state == starting {
-		return peers.Lease
+		return stallLimit
 	}
 	return newOwnerWait
 }

@@ -14,7 +14,8 @@ import (
 type owner struct {
 	peers.Peer
 	hops []*hop
-	// These are from its latest prices.
+	// These are from its latest prices, which first came at pricedAt.
+	pricedAt       time.Duration
 	round, counted uint64
 	fastRounds     uint8
 }
@@ -55,6 +56,9 @@ func (a *Allocator) Receive(from string, m *wire.Message, now time.Duration) {
 	}
 	if news, _ := o.Accept(m, now); !news {
 		return
+	}
+	if m.Round != o.round {
+		o.pricedAt = now
 	}
 	o.round, o.counted, o.fastRounds = m.Round, m.Counted, min(m.FastRounds, maxFastRounds)
 	// A pricer that has had our report quotes every link of it that it owns.
@@ -109,6 +113,17 @@ func (a *Allocator) oldestRound() (round uint64) {
 		}
 	}
 	return round
+}
+
+// oldestPrices is when the oldest of any live owner's came.
+func (a *Allocator) oldestPrices() time.Duration {
+	at := peers.Never
+	for _, o := range a.owners {
+		if o.Live() {
+			at = min(at, o.pricedAt)
+		}
+	}
+	return at
 }
 
 // fastRoundsLeft is how many the live owners ask for after this one.

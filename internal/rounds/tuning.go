@@ -29,6 +29,9 @@ const (
 	// its lease and rise to its safe rates, and nobody could be told to make room. A link takes
 	// about 100 ms to notice such a rise, so with this limit the overload ends within a lease.
 	stallLimit = peers.Lease - 150*time.Millisecond
+	// The rounds that make room are fast ones, and take longer if messages are lost. Without a
+	// rest, fastStallLimit still covers a move to another NATS server.
+	fastStallLimit = peers.Lease - 350*time.Millisecond
 	// newOwnerWait leaves time for a round after it, even if it begins at the end of a rest.
 	newOwnerWait = stallLimit - peers.RestInterval - 150*time.Millisecond
 )
