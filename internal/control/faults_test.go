@@ -22,9 +22,9 @@ var (
 	firstSchedule = flag.Uint64("first-schedule", 0, "the seed of the first, for a run in parts")
 )
 
-// hardSchedules always run. In the first six, a second fault pauses the rounds just as a lost or
+// hardSchedules always run. In the first eight, a second fault pauses the rounds just as a lost or
 // restarted node rises to its safe rates. In the others, late messages of a dead run arrive after a restart.
-var hardSchedules = []uint64{2866, 2906, 5614, 27063, 28994, 33424, 366, 6215, 9543}
+var hardSchedules = []uint64{2866, 2906, 5614, 27063, 28994, 33424, 7636, 32870, 366, 6215, 9543}
 
 // randomNetwork has nodes with links, with flows, and with both.
 func randomNetwork(r *rand.Rand) string {

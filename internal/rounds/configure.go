@@ -87,11 +87,10 @@ func (a *Allocator) hop(link *catalog.Link, earlier *Allocator, now time.Duratio
 	return h
 }
 
-// firstWait is how long a new owner is waited for. The rounds pause meanwhile, so it is no
-// longer than a stall, and once they run it is short enough not to cause one.
+// firstWait is how long a new owner is waited for. The rounds pause meanwhile.
 func (a *Allocator) firstWait() time.Duration {
 	if a.pace.state == starting {
-		return stallLimit
+		return startWait
 	}
 	return newOwnerWait
 }

@@ -60,7 +60,7 @@ func (p *Pricer) configureReporters(now time.Duration) {
 			switch {
 			case p.reporterOf[flow.Node] != nil:
 			case p.pace.state == starting:
-				p.addReporter(p.endpoint.NewLivePeer(flow.Node, now+peers.Lease)).Await(now)
+				p.addReporter(p.endpoint.NewLivePeer(flow.Node, now+startWait)).Await(now)
 			default: // It may not have this file yet, or not run at all. The rounds go on until it speaks.
 				p.addReporter(p.endpoint.NewLostPeer(flow.Node))
 			}

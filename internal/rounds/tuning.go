@@ -32,7 +32,11 @@ const (
 	// The rounds that make room are fast ones, and take longer if messages are lost. Without a
 	// rest, fastStallLimit still covers a move to another NATS server.
 	fastStallLimit = peers.Lease - 350*time.Millisecond
-	// newOwnerWait leaves time for a round after it, even if it begins at the end of a rest.
+	// startWait is how long a node that starts waits to hear from its neighbours. Its flows have
+	// just risen to their safe rates, and no round can make room until it is over.
+	startWait = fastStallLimit
+	// newOwnerWait is that for an owner that a reload or a learned path adds. It leaves time
+	// for a round before a stall, even if it begins at the end of a rest.
 	newOwnerWait = stallLimit - peers.RestInterval - 150*time.Millisecond
 )
 
