@@ -74,7 +74,8 @@ func (r *rig) remove() {
 	r.Helper()
 	Check(r, r.a.Do(func() error { _, err := ebpf.CleanTCX(r.egress.Index); return err }))
 	found, err := r.shaper.Remove(r.egress.Index)
-	if Check(r, err); !found {
+	Check(r, err)
+	if !found {
 		r.Error("Remove found nothing")
 	}
 }

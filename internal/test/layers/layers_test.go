@@ -1,4 +1,5 @@
-// Package layers tests that imports run the way that docs/architecture.md says.
+// Package layers tests the shape of the source: that imports run the way that
+// docs/architecture.md says, and that no statement hides in a condition.
 package layers
 
 import (
