@@ -158,11 +158,11 @@ func (s scene) holds(while time.Duration, mbit ...float64) {
 
 func TestNamingANodeThatDoesNotRunDisturbsNoOther(t *testing.T) {
 	for _, change := range [][2]string{{"r2, path: [east]", "r2, path: [west]"}, {"path: []", "path: [east]"}} {
-		for late := range time.Duration(4) {
+		for tenths := range 4 {
 			s := stage(t, busyFile, sim.Conditions{Delay: time.Millisecond})
 			clear(s.Offered[1:])
 			check(t, s.Start("h1", "r1"))
-			s.wait(5*time.Second + late*100*time.Millisecond)
+			s.wait(5*time.Second + time.Duration(tenths)*100*time.Millisecond)
 			check(t, s.Reload(plan(t, strings.Replace(busyFile, change[0], change[1], 1)), "h1", "r1"))
 			s.holds(3*time.Second, 90)
 			if missing := slices.Concat(s.Node("h1").Trouble().Missing, s.Node("r1").Trouble().Missing); !slices.Equal(missing, []string{"r2"}) {
