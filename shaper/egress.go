@@ -30,7 +30,9 @@ type Egress struct {
 	Down        bool
 
 	shaper *Shaper
-	mtu    int
+	// kind is the kernel's name for the type of device.
+	kind string
+	mtu  int
 	// buckets and relay are nil until Prepare, and relay unless NeedsTCX.
 	buckets, relay netlink.Link
 	// scratchClasses takes the next listing of the classes.
@@ -45,19 +47,23 @@ type Programs struct {
 	Classify, Returned, Bucket int
 }
 
-// Egress looks an interface up. It changes nothing.
+// Egress looks an interface up, and refuses one on which packets cannot be counted.
+// It changes nothing.
 func (s *Shaper) Egress(name string) (*Egress, error) {
 	link, err := s.link(name)
 	if err != nil {
 		return nil, err
 	}
-	taken, err := s.hasIngressQdisc(link)
+	qdiscs, err := retryInterrupted(func() ([]netlink.Qdisc, error) { return s.handle.QdiscList(link) })
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", name, err)
+		return nil, fmt.Errorf("%s: listing qdiscs: %w", name, err)
+	}
+	if err := s.checkCountable(link, qdiscs); err != nil {
+		return nil, err
 	}
 	a := link.Attrs()
 	return &Egress{
-		Name: name, Index: a.Index, NeedsTCX: taken, shaper: s, mtu: a.MTU,
+		Name: name, Index: a.Index, NeedsTCX: hasIngressQdisc(qdiscs), shaper: s, kind: link.Type(), mtu: a.MTU,
 		Ethernet: a.EncapType == "ether" || a.EncapType == "loopback",
 	}, nil
 }
@@ -76,9 +82,8 @@ func (s *Shaper) link(name string) (netlink.Link, error) {
 // Prepare sets up the device that holds the buckets, and returns the index of
 // the device from which shaped packets come back to the interface.
 func (e *Egress) Prepare() (back int, err error) {
-	if e.NeedsTCX && !e.Ethernet {
-		return 0, fmt.Errorf("%s has an ingress qdisc and no Ethernet header, so it cannot be shaped; "+
-			"put a clsact qdisc in its place, which takes the same ingress filters", e.Name)
+	if err := e.checkShapeable(); err != nil {
+		return 0, err
 	}
 	if e.buckets, err = e.ensureDevice(bucketsName(e.Index)); err != nil {
 		return 0, err

@@ -170,10 +170,6 @@ func (s *Shaper) removeIdleClsact(ifindex int) error {
 
 // hasIngressQdisc reports whether the place of a clsact qdisc is taken. Filters
 // meant for egress would then silently land on ingress.
-func (s *Shaper) hasIngressQdisc(link netlink.Link) (bool, error) {
-	qdiscs, err := retryInterrupted(func() ([]netlink.Qdisc, error) { return s.handle.QdiscList(link) })
-	if err != nil {
-		return false, fmt.Errorf("listing qdiscs: %w", err)
-	}
-	return slices.ContainsFunc(qdiscs, func(q netlink.Qdisc) bool { return q.Type() == "ingress" }), nil
+func hasIngressQdisc(qdiscs []netlink.Qdisc) bool {
+	return slices.ContainsFunc(qdiscs, func(q netlink.Qdisc) bool { return q.Type() == "ingress" })
 }

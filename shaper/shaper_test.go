@@ -383,6 +383,20 @@ func TestShapesADeviceWithoutEthernet(t *testing.T) {
 	}
 }
 
+func TestCheckInterface(t *testing.T) {
+	r := newRig(t, "ip link add in0 type ifb", "ip tuntap add tun0 mode tun", "tc qdisc add dev tun0 ingress")
+	r.shape("to-b", network.Mbit)
+	for name, want := range map[string]struct{ counts, shapes bool }{
+		"to-b": {true, true}, "absent": {true, true}, "in0": {true, false}, "tun0": {true, false},
+		fmt.Sprint("fway", r.egress.Index): {false, false},
+	} {
+		counting, shaping := r.shaper.CheckInterface(name, false), r.shaper.CheckInterface(name, true)
+		if (counting == nil) != want.counts || (shaping == nil) != want.shapes {
+			t.Errorf("%s: counting gives %v and shaping %v, want %+v", name, counting, shaping, want)
+		}
+	}
+}
+
 func TestVerifyNoticesDamage(t *testing.T) {
 	for _, damage := range []string{
 		"tc qdisc del dev to-b clsact",

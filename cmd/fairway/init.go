@@ -22,7 +22,7 @@ func initCommand() *cobra.Command {
 		Long: `Write a commented network file with a link for each interface in use, and
 example flows to uncomment. It needs no root and changes nothing on the host.
 
-It leaves out loopback, Fairway's own devices, interfaces that are down, and the
+It leaves out loopback, IFB devices, VRFs, interfaces that are down, and the
 ports of bridges and bonds. A link's capacity is its interface's speed. Where
 that is unknown or nominal, as in most virtual machines, the file and standard
 error say so, and you should set the real one.`,

@@ -17,19 +17,30 @@ import (
 // arguments are those that tc cannot do without.
 func NeedQdisc(t testing.TB, kind string, arguments ...string) {
 	t.Helper()
-	Need(t, "tc")
+	needKind(t, kind, "qdisc kind is unknown", append([]string{"tc", "qdisc", "add", "dev", "lo", "root", kind}, arguments...))
+}
+
+// NeedDevice skips the test unless the kernel has a type of device, such as bond.
+func NeedDevice(t testing.TB, kind string) {
+	t.Helper()
+	needKind(t, kind, "Unknown device type", []string{"ip", "link", "add", "probe", "type", kind})
+}
+
+// needKind runs a command in a namespace of its own, and skips if it gives a complaint.
+// Any other failure is left for the test to meet.
+func needKind(t testing.TB, kind, complaint string, command []string) {
+	t.Helper()
+	Need(t, command[0])
 	_, hosts := Chain(t, "probe")
 	err := hosts[0].Do(func() error {
-		_, err := exec.CommandContext(t.Context(), "tc", append([]string{"qdisc", "add", "dev", "lo", "root", kind}, arguments...)...).Output()
+		_, err := exec.CommandContext(t.Context(), command[0], command[1:]...).Output()
 		return err
 	})
-	if exit, failed := errors.AsType[*exec.ExitError](err); failed {
-		if strings.Contains(string(exit.Stderr), "qdisc kind is unknown") {
-			t.Skipf("needs a kernel with %s", kind)
-		}
-		t.Fatalf("adding %s: %s", kind, exit.Stderr)
+	if exit, failed := errors.AsType[*exec.ExitError](err); !failed {
+		Check(t, err)
+	} else if strings.Contains(string(exit.Stderr), complaint) {
+		t.Skipf("needs a kernel with %s", kind)
 	}
-	Check(t, err)
 }
 
 // NeedTCX skips the test unless the kernel has the TCX hook.

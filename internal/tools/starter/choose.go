@@ -46,13 +46,17 @@ func choose(all []Interface, only []string) (chosen []Interface, leftOut []strin
 	return chosen, leftOut, nil
 }
 
-func (i Interface) ours() bool { return strings.HasPrefix(i.Name, "fway") }
+func (i Interface) ours() bool { return i.Kind == "ifb" && strings.HasPrefix(i.Name, "fway") }
 
-// unfit says why an interface cannot be a link, if it cannot.
+// unfit says why an interface cannot have a link and flows, if it cannot.
 func (i Interface) unfit() string {
 	switch {
 	case i.ours():
 		return "is one of Fairway's own devices"
+	case i.Kind == "ifb":
+		return "is an IFB device, on which flows cannot be shaped; take the interface by which the packets leave"
+	case i.Kind == "vrf":
+		return "is a VRF; take the interfaces in it"
 	case strings.ContainsFunc(i.Name, func(r rune) bool { return r <= ' ' || r > '~' || r == '@' || r == '%' }):
 		return "has a name that a network file cannot hold"
 	}

@@ -24,7 +24,9 @@ var host = []Interface{
 	{Name: "eth1", Speed: network.Gbit},
 	{Name: "eth2", Up: true, Master: "br0"},
 	{Name: "\x1b[2J", Up: true},
-	{Name: "fway2", Up: true},
+	{Name: "fway2", Up: true, Kind: "ifb"},
+	{Name: "in0", Up: true, Kind: "ifb"},
+	{Name: "blue", Up: true, Kind: "vrf"},
 }
 
 func parse(t *testing.T, text string) (file *network.File, links []string) {
@@ -50,7 +52,10 @@ func TestFileDescribesTheInterfacesInUse(t *testing.T) {
 	if !slices.Equal(links, want) {
 		t.Errorf("got %q, want %q", links, want)
 	}
-	for _, part := range []string{"PLACEHOLDER", "nominal", `"eth1", which is down`, `port of "br0"`, `"\x1b[2J", which has a name`} {
+	for _, part := range []string{
+		"PLACEHOLDER", "nominal", `"in0", which is an IFB`, `"blue", which is a VRF`,
+		`"eth1", which is down`, `port of "br0"`, `"\x1b[2J", which has a name`,
+	} {
 		if !strings.Contains(string(text), part) || !strings.Contains(strings.Join(notes, "\n"), part) {
 			t.Errorf("the file or the notes do not say %s:\n%s\n%q", part, text, notes)
 		}
@@ -70,7 +75,7 @@ func TestChoices(t *testing.T) {
 	if _, links := parse(t, string(text)); !slices.Equal(links, []string{"eth1 a eth1 1.5 Mbit/s"}) || len(notes) > 0 {
 		t.Errorf("got %q and notes %q", links, notes)
 	}
-	for _, name := range []string{"eth9", "fway2"} {
+	for _, name := range []string{"eth9", "fway2", "in0", "blue"} {
 		if _, _, err := File(host, Options{Node: "a", Only: []string{name}}); err == nil || !strings.Contains(err.Error(), name) {
 			t.Errorf("%s: %v", name, err)
 		}
@@ -100,7 +105,7 @@ func TestSpeed(t *testing.T) {
 
 func TestInterfacesOfARealHost(t *testing.T) {
 	_, hosts := kerneltest.Chain(t, "a")
-	for _, line := range []string{"add br0 up type bridge", "add v0 up master br0 type veth peer name v1", "set v1 up"} {
+	for _, line := range []string{"add br0 up type bridge", "add v0 up master br0 type veth peer name v1", "set v1 up", "add in0 up type ifb"} {
 		kerneltest.Run(t, hosts[0], "ip link "+line)
 	}
 	kerneltest.Run(t, hosts[0], "ip route add default dev v1")
