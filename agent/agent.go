@@ -11,6 +11,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -32,6 +33,9 @@ type Config struct {
 	Log     *slog.Logger
 	// DryRun measures, and publishes the rates that it would set, but shapes nothing.
 	DryRun bool
+	// NATSListen, if not empty, has the addresses at which this node's embedded server listens
+	// in place of those in the file's URLs, as it must behind NAT.
+	NATSListen []netip.Addr
 	// Reloads delivers later versions of the network file.
 	Reloads <-chan Reload
 	// Ready is called once the node's limits are in force.
@@ -130,7 +134,7 @@ func open(config Config, env environment) (*loop, error) {
 	if err != nil {
 		return nil, err
 	}
-	connection := bus.Config{Network: config.File.Name, Node: config.Node, NATS: config.File.NATS, Log: config.Log}
+	connection := bus.Config{Network: config.File.Name, Node: config.Node, NATS: config.File.NATS, Listen: config.NATSListen, Log: config.Log}
 	exempt, err := connection.Traffic()
 	if err != nil {
 		return nil, err

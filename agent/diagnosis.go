@@ -1,12 +1,14 @@
 package agent
 
 import (
+	"errors"
 	"log/slog"
 	"maps"
 	"slices"
 	"strings"
 	"time"
 
+	"github.com/fairway-net/fairway/bus"
 	"github.com/fairway-net/fairway/internal/control"
 	"github.com/fairway-net/fairway/internal/text/label"
 )
@@ -73,8 +75,12 @@ func (d *diagnosis) describe(f findings, now time.Duration) map[string]string {
 	for topic, err := range f.datapath {
 		problems[topic] = err.Error()
 	}
-	if f.bus != nil {
-		problems["NATS"], f.rounds.Missing = f.bus.Error(), nil
+	for _, err := range unjoin(f.bus) {
+		problems[busTopic(err)] = err.Error()
+	}
+	_, cutOff := problems[connectionTopic]
+	if cutOff {
+		f.rounds.Missing = nil
 	}
 	for what, names := range map[string][]string{
 		"no answer from the agents of":                 f.rounds.Missing,
@@ -89,7 +95,7 @@ func (d *diagnosis) describe(f findings, now time.Duration) map[string]string {
 	if !f.inFile {
 		problems["absent"] = "the network file no longer has node " + d.name + ", so nothing is shaped here"
 	}
-	if f.rounds.Stalled && f.bus == nil && len(f.rounds.Missing) == 0 {
+	if f.rounds.Stalled && !cutOff && len(f.rounds.Missing) == 0 {
 		problems["stalled"] = "the rounds are waiting for another node, so flows here are capped at their safe rates"
 	}
 	if f.rounds.Duplicate {
@@ -102,6 +108,30 @@ func (d *diagnosis) describe(f findings, now time.Duration) map[string]string {
 		problems["messages"] = d.badMessage.Error()
 	}
 	return problems
+}
+
+// connectionTopic is that of the problem which explains why no other node is heard.
+const connectionTopic = "NATS"
+
+func busTopic(err error) string {
+	switch {
+	case errors.Is(err, bus.ErrNotListening):
+		return "NATS server"
+	case errors.Is(err, bus.ErrNotSent):
+		return "NATS message"
+	}
+	return connectionTopic
+}
+
+// unjoin undoes [errors.Join].
+func unjoin(err error) []error {
+	if joined, ok := err.(interface{ Unwrap() []error }); ok {
+		return joined.Unwrap()
+	}
+	if err != nil {
+		return []error{err}
+	}
+	return nil
 }
 
 func (d *diagnosis) logChanges(problems map[string]string, now time.Duration) {

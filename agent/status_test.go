@@ -63,3 +63,17 @@ flows:
 	a.pass(badMessageLasts)
 	a.wantProblems(missing)
 }
+
+func TestOnlyALostConnectionExplainsMissingPeers(t *testing.T) {
+	a := newAgent(t, fake.NewHost("eth0"), `
+nats: {urls: ["nats://192.0.2.1"]}
+links: [{name: wan, node: b, interface: eth0, capacity: 40mbit}]
+flows:
+`+small).start()
+	a.bus.health = errors.Join(bus.ErrNotListening, bus.ErrNotSent)
+	a.pass(3 * time.Second)
+	a.wantProblems(bus.ErrNotSent.Error(), "no answer from the agents of: b", bus.ErrNotListening.Error())
+	a.bus.health = errors.Join(errors.New("timeout"), bus.ErrNotSent)
+	a.pass(time.Second)
+	a.wantProblems(bus.ErrNotSent.Error(), "timeout")
+}

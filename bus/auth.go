@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"log/slog"
 	"maps"
-	"net"
 	"sync"
 	"time"
 
@@ -25,7 +24,9 @@ type authenticator struct {
 	ownToken string
 	// connected reports whether the server still has a client.
 	connected func(id uint64) bool
-	log       *slog.Logger
+	// relayed says where a client of the relay came from.
+	relayed func(id uint64) (origin, bool)
+	log     *slog.Logger
 
 	mu                   sync.Mutex
 	withLogin, anonymous observerSet
@@ -48,15 +49,17 @@ func newAuthenticator(config Config, agents *credentials) (*authenticator, error
 
 // Check is called for every CONNECT, of which a client may send several.
 func (a *authenticator) Check(client server.ClientAuthentication) bool {
-	presented := client.GetOpts()
+	presented, from := client.GetOpts(), a.originOf(client)
 	switch {
 	case constantTimeEqual(presented.Token, a.ownToken):
+	case from.needsTLS && client.GetTLSConnectionState() == nil:
+		return a.refuse(client, "no TLS")
 	// Before the agents: should a rotation make the two secrets one, it gives the lesser right.
 	case a.observers.matches(client):
 		return a.admitObserver(client, a.withLogin)
 	case a.agents.matches(client):
 	// A wrong secret is refused even here, or an agent with one would seem connected.
-	case fromLoopback(client) && (a.agents.empty() || presented.Token+presented.Username+presented.Password == ""):
+	case from.address.Addr().IsLoopback() && (a.agents.empty() || presented.Token+presented.Username+presented.Password == ""):
 		return a.admitObserver(client, a.anonymous)
 	default:
 		return a.refuse(client, "wrong or missing credentials")
@@ -95,11 +98,7 @@ func (a *authenticator) refuse(client server.ClientAuthentication, cause string)
 	}
 	a.mu.Unlock()
 	if due {
-		from := fmt.Sprint(client.RemoteAddress())
-		if from == "pipe" { // The relay from loopback, which hides the port.
-			from = "127.0.0.1"
-		}
-		a.log.Warn("the embedded NATS server refused a client", "from", from, "cause", cause)
+		a.log.Warn("the embedded NATS server refused a client", "from", a.originOf(client).address.String(), "cause", cause)
 	}
 	return false
 }
@@ -139,13 +138,11 @@ func constantTimeEqual(a, b string) bool {
 	return subtle.ConstantTimeCompare(x[:], y[:]) == 1
 }
 
-func fromLoopback(client server.ClientAuthentication) bool {
-	switch address := client.RemoteAddress().(type) {
-	case nil:
-		return false
-	case *net.TCPAddr:
-		return address.IP.IsLoopback()
-	default:
-		return address.Network() == "pipe" // The relay's clients arrive so.
+// originOf allows nothing to a client that is neither the listener's nor, any longer, the relay's.
+func (a *authenticator) originOf(client server.ClientAuthentication) origin {
+	if from, relayed := a.relayed(client.GetID()); relayed {
+		return from
 	}
+	address := tcpAddress(client.RemoteAddress())
+	return origin{address: address, needsTLS: !address.IsValid()}
 }

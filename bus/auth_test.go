@@ -29,7 +29,7 @@ func TestWhoReadsControlMessages(t *testing.T) {
 	for _, token := range []string{"", observerToken, agentToken} {
 		for _, wildcard := range []string{">", "fairway.>", "fairway.company.>", "*.*.*.>"} {
 			for _, queue := range []string{"", "group"} {
-				conn, err := client(t, settings.URLs[0], nats.Token(token))
+				conn, err := plainClient(t, settings.URLs[0], nats.Token(token))
 				Check(t, err)
 				subscription, err := conn.QueueSubscribeSync(wildcard, queue)
 				Check(t, err)
@@ -67,7 +67,7 @@ func TestObserversCannotPublish(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			hub := open(t, "hub", c.settings)
-			conn, err := client(t, c.settings.URLs[0], nats.Token(c.token))
+			conn, err := plainClient(t, c.settings.URLs[0], nats.Token(c.token))
 			Check(t, err)
 			for _, subject := range []string{"fairway.company.ctl.hub.other", "fairway.company.ctl.@all.other", "fairway.company.flow.f"} {
 				Check(t, conn.Publish(subject, []byte("forged")))
@@ -87,7 +87,7 @@ func TestWrongSecretsAreRefusedAndNotLogged(t *testing.T) {
 	settings := withTokens(t)
 	hub := open(t, "hub", settings)
 	for _, login := range []nats.Option{nats.Token(agentToken + "x"), nats.UserInfo(agentToken, ""), nats.UserInfo("hub", agentToken)} {
-		_, err := client(t, settings.URLs[0], login)
+		_, err := plainClient(t, settings.URLs[0], login)
 		Check(t, wantError(err, "Authorization Violation"))
 	}
 	if got := strings.Count(hub.log.String(), "refused a client"); got != 1 {
@@ -101,10 +101,10 @@ func TestEmbeddedServerWithPasswords(t *testing.T) {
 			Observer: network.Login{User: "observer", PasswordFile: secretFile(t, observerToken)}}
 		hub := open(t, "hub", settings)
 		open(t, "edge", settings).reaches(t, "hub", hub)
-		if _, err := client(t, settings.URLs[0], nats.UserInfo("stranger", hush)); (err == nil) != (user == "") {
+		if _, err := plainClient(t, settings.URLs[0], nats.UserInfo("stranger", hush)); (err == nil) != (user == "") {
 			t.Errorf("another user where the file has %q: %v", user, err)
 		}
-		conn, err := client(t, settings.URLs[0], nats.UserInfo("observer", observerToken))
+		conn, err := plainClient(t, settings.URLs[0], nats.UserInfo("observer", observerToken))
 		Check(t, err)
 		Check(t, conn.Publish("fairway.company.node.hub", nil))
 		wantDenied(t, conn, "fairway.company.node.hub")
@@ -129,7 +129,7 @@ func TestEmbeddedServerWithCertificates(t *testing.T) {
 	hub.isWatched(t, settings)
 
 	open(t, "guest", withCertificate(t, settings, foreign, "guest")).complains(t, "nats.cert_file")
-	conn, err := client(t, settings.URLs[0], nats.RootCAs(ca.file))
+	conn, err := plainClient(t, settings.URLs[0], nats.RootCAs(ca.file))
 	Check(t, err)
 	Check(t, conn.Publish("fairway.company.ctl.hub.edge", nil))
 	wantDenied(t, conn, "fairway.company.ctl.hub.edge")
@@ -152,7 +152,7 @@ func TestLocalObserversNeedNeitherLoginNorTLS(t *testing.T) {
 	elsewhere := strings.Replace(local, "nats://127.0.0.1", "tls://127.0.0.2", 1)
 	hub := open(t, "hub", withCertificate(t, network.NATS{URLs: []string{elsewhere}, Server: "hub", CAFile: ca.file}, ca, "hub"))
 	hub.isWatched(t, network.NATS{URLs: []string{local}})
-	conn, err := client(t, local)
+	conn, err := plainClient(t, local)
 	Check(t, err)
 	Check(t, conn.Publish("fairway.company.ctl.hub.edge", nil))
 	wantDenied(t, conn, "fairway.company.ctl.hub.edge")
@@ -165,9 +165,9 @@ func TestCertificateAndTokenAreBothNeeded(t *testing.T) {
 	settings = withCertificate(t, settings, ca, "hub")
 	hub := open(t, "hub", settings)
 	open(t, "edge", settings).reaches(t, "hub", hub)
-	_, err := client(t, settings.URLs[0], nats.RootCAs(ca.file), nats.Token(agentToken))
+	_, err := plainClient(t, settings.URLs[0], nats.RootCAs(ca.file), nats.Token(agentToken))
 	Check(t, wantError(err, "Authorization Violation"))
-	conn, err := client(t, settings.URLs[0], nats.RootCAs(ca.file), nats.ClientCert(settings.Agent.CertFile, settings.Agent.KeyFile))
+	conn, err := plainClient(t, settings.URLs[0], nats.RootCAs(ca.file), nats.ClientCert(settings.Agent.CertFile, settings.Agent.KeyFile))
 	Check(t, err)
 	Check(t, conn.Publish("fairway.company.ctl.hub.edge", nil))
 	wantDenied(t, conn, "fairway.company.ctl.hub.edge")
@@ -180,10 +180,10 @@ func TestObserversCannotCrowdOutAgents(t *testing.T) {
 	for _, token := range []string{"", observerToken} {
 		for range maxObservers {
 			var err error
-			last, err = client(t, settings.URLs[0], nats.Token(token))
+			last, err = plainClient(t, settings.URLs[0], nats.Token(token))
 			Check(t, err)
 		}
-		if _, err := client(t, settings.URLs[0], nats.Token(token)); err == nil {
+		if _, err := plainClient(t, settings.URLs[0], nats.Token(token)); err == nil {
 			t.Fatal("an observer too many was admitted")
 		}
 	}
@@ -197,7 +197,7 @@ func TestObserversCannotCrowdOutAgents(t *testing.T) {
 	}
 	Check(t, wantError(last.LastError(), "maximum subscriptions"))
 	last.Close()
-	Eventually(t, func() error { _, err := client(t, settings.URLs[0], nats.Token(observerToken)); return err })
+	Eventually(t, func() error { _, err := plainClient(t, settings.URLs[0], nats.Token(observerToken)); return err })
 }
 
 func TestObserverThatStopsReadingIsDropped(t *testing.T) {
@@ -221,7 +221,7 @@ func TestObserverThatStopsReadingIsDropped(t *testing.T) {
 }
 
 func TestNoListeningBeyondLoopbackWithoutCredentials(t *testing.T) {
-	// The name is never looked up: it only makes the server want every address.
+	// The name is never looked up: it could stand for any address.
 	_, err := Open(Config{Network: "company", Node: "hub", Log: slog.New(slog.DiscardHandler),
 		NATS: network.NATS{URLs: []string{strings.Replace(freeURL(t), "127.0.0.1", "hub.invalid", 1)}, Server: "hub"}})
 	Check(t, wantError(err, "beyond loopback"))

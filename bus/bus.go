@@ -9,12 +9,13 @@
 package bus
 
 import (
-	"bytes"
 	"cmp"
-	"encoding/json"
+	"context"
 	"errors"
 	"fmt"
 	"log/slog"
+	"net"
+	"net/netip"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -26,7 +27,13 @@ import (
 	"github.com/fairway-net/fairway/network"
 )
 
-const queueLength = 4096
+const (
+	queueLength = 4096
+	// The last messages have flushGrace more than the server's usual delay to reach it, but
+	// closing waits for closeTimeout at most.
+	flushGrace   = 250 * time.Millisecond
+	closeTimeout = time.Second
+)
 
 // Config says who joins which network. The names must be those of a valid
 // network file, since they become parts of subjects.
@@ -34,6 +41,11 @@ type Config struct {
 	Network, Node string
 	NATS          network.NATS
 	Log           *slog.Logger
+	// Listen, if not empty, has the addresses at which an embedded server listens in place of
+	// those in the URLs, as it must behind NAT. An unspecified address stands for all.
+	Listen []netip.Addr
+
+	resolver *net.Resolver // Nil for the system's.
 }
 
 func (c Config) embeds() bool { return len(c.NATS.URLs) == 0 || c.NATS.Server == c.Node }
@@ -47,110 +59,80 @@ type Delivery struct {
 // Bus is one agent's connection.
 type Bus struct {
 	config Config
-	login  []nats.Option
+	client *client
 	server *embedded // Nil unless embedded here.
+	// serverErr is why a lone node does without its server.
+	serverErr error
 
 	inbox    chan Delivery
 	control  chan *nats.Msg
 	statuses chan []Status
-	closing  chan struct{}
-	running  sync.WaitGroup
+	// closing asks for the last messages to be sent, and abort stops at once.
+	closing chan struct{}
+	abort   context.CancelFunc
+	running sync.WaitGroup
 
-	// up mirrors the connection's state, whose own lock a stalled write can hold.
-	up atomic.Bool
-	// failure is why the last attempt to connect failed.
-	failure atomic.Pointer[error]
-	denials denials
+	// up says that there is a session.
+	up        atomic.Bool
+	denials   denials
+	publisher publisher
 }
 
 // Open reads the credentials and starts the server if this node embeds it. It
-// then connects in the background, and keeps doing so until Close.
+// then connects in the background, and keeps doing so until Close. It waits for
+// neither DNS nor an address that the host does not have yet.
 func Open(config Config) (*Bus, error) {
 	config.Log = cmp.Or(config.Log, slog.Default())
 	b := &Bus{
 		config: config, inbox: make(chan Delivery, queueLength), control: make(chan *nats.Msg, queueLength),
-		statuses: make(chan []Status, 2), closing: make(chan struct{}),
+		statuses: make(chan []Status, 2), closing: make(chan struct{}), abort: func() {},
 	}
 	creds, err := loadCredentials(config.NATS.Agent, config.Node, config.NATS.CAFile, secretFiles{"nats", config.Log})
 	if err != nil {
 		return nil, err
 	}
-	if !config.embeds() {
-		b.login = creds.options()
-	} else if b.server, err = startServer(config, creds); err == nil {
-		b.login = b.server.ownLogin()
-	}
-	if errors.Is(err, ErrCredentials) {
-		return nil, err
-	}
-	if err != nil && b.singleNode() {
-		// Only observers need this server, and shaping must not fail for their sake.
-		b.failure.Store(new(fmt.Errorf("%w; to be watched through another server, give its URL in nats.urls", err)))
-		return b, nil
+	b.client = &client{name: "fairway " + config.Node, timing: agentTiming, credentials: creds, onError: b.denials.record}
+	if config.embeds() {
+		err = b.embed(creds)
+	} else {
+		b.client.remotes, err = remotesOf(config.NATS.URLs, config.resolver, dialTCP)
 	}
 	if err != nil {
-		return nil, fmt.Errorf("%w; to use a server that is already running, leave out nats.server", err)
+		return nil, err
 	}
-	b.running.Go(b.run)
+	if len(b.client.remotes) > 1 {
+		b.client.timing = clusterTiming
+	}
+	if b.serverErr == nil {
+		ctx, cancel := context.WithCancel(context.Background())
+		b.abort = cancel
+		b.running.Go(func() { b.client.run(ctx, b.serve) })
+	}
 	return b, nil
+}
+
+func (b *Bus) embed(agents *credentials) (err error) {
+	b.server, err = startServer(b.config, agents)
+	switch {
+	case err == nil:
+		b.client.remotes, b.client.credentials = []*remote{b.server.ownRemote()}, b.server.ownLogin()
+	case errors.Is(err, ErrCredentials):
+		return err
+	case b.singleNode():
+		// Only observers need this server, and shaping must not fail for their sake.
+		b.serverErr = fmt.Errorf("%w; to be watched through another server, give its URL in nats.urls", err)
+	default:
+		return fmt.Errorf("%w; to use a server that is already running, leave out nats.server", err)
+	}
+	return nil
 }
 
 // singleNode reports whether the network has no other node.
 func (b *Bus) singleNode() bool { return len(b.config.NATS.URLs) == 0 }
 
-// clientOptions are the options of every client. The defaults give up, replay old
-// messages after a reconnect, and take minutes to notice a partition.
-func clientOptions(settings network.NATS) []nats.Option {
-	// With another server to go to, a hung one must be left before a lease ends.
-	ping := 500 * time.Millisecond
-	if len(settings.URLs) > 1 {
-		ping = 200 * time.Millisecond
-	}
-	return []nats.Option{
-		nats.MaxReconnects(-1),
-		nats.IgnoreAuthErrorAbort(),
-		nats.ReconnectWait(100 * time.Millisecond),
-		nats.ReconnectJitter(100*time.Millisecond, 100*time.Millisecond),
-		nats.ReconnectBufSize(-1),
-		nats.Timeout(time.Second),
-		nats.PingInterval(ping),
-		nats.MaxPingsOutstanding(3),
-		nats.FlusherTimeout(time.Second),
-		// Only traffic to the servers in the file is exempt from shaping.
-		nats.IgnoreDiscoveredServers(),
-	}
-}
-
-// connect signals on the channel if the library gives the connection up, as it does
-// after an error from the server that it does not know.
-func (b *Bus) connect(abandoned chan struct{}) (*nats.Conn, error) {
-	failed := func(_ *nats.Conn, err error) {
-		if err != nil {
-			b.failure.Store(&err)
-		}
-	}
-	changed := func(conn *nats.Conn) { b.up.Store(conn.IsConnected()) }
-	options := append(clientOptions(b.config.NATS),
-		nats.Name("fairway "+b.config.Node),
-		nats.RetryOnFailedConnect(true),
-		nats.ReconnectErrHandler(failed),
-		nats.ConnectHandler(changed),
-		nats.ReconnectHandler(changed),
-		nats.DisconnectErrHandler(func(conn *nats.Conn, err error) { b.up.Store(false); failed(conn, err) }),
-		nats.ClosedHandler(func(conn *nats.Conn) {
-			b.up.Store(false)
-			failed(conn, conn.LastError())
-			trySend(abandoned, struct{}{})
-		}),
-		nats.ErrorHandler(func(conn *nats.Conn, _ *nats.Subscription, err error) { failed(conn, err); b.denials.record(conn, err) }),
-	)
-	servers := strings.Join(urls(b.config.NATS), ",")
-	if b.server != nil {
-		servers = singleNodeURL // It is not dialled, and a tls:// URL would encrypt a pipe.
-	}
-	conn, err := nats.Connect(servers, append(options, b.login...)...)
-	if err != nil || b.singleNode() {
-		return conn, err
+func (b *Bus) subscribe(conn *nats.Conn) error {
+	if b.singleNode() {
+		return nil
 	}
 	for _, to := range []string{b.config.Node, wire.Everyone} {
 		subscription, err := conn.Subscribe(controlSubject(b.config.Network, to, "*"), func(m *nats.Msg) {
@@ -163,48 +145,37 @@ func (b *Bus) connect(abandoned chan struct{}) (*nats.Conn, error) {
 			err = subscription.SetPendingLimits(queueLength, 16<<20)
 		}
 		if err != nil {
-			conn.Close()
-			return nil, err
+			return err
 		}
 	}
-	return conn, nil
+	return nil
 }
 
-// run owns the calls that can block.
-func (b *Bus) run() {
-	for {
-		abandoned := make(chan struct{}, 1)
-		if conn, err := b.connect(abandoned); err != nil {
-			b.failure.Store(&err)
-		} else {
-			b.serve(conn, abandoned)
-		}
-		select {
-		case <-b.closing:
-			return
-		case <-time.After(time.Second):
-		}
+// serve owns the calls that can block.
+func (b *Bus) serve(s *session) {
+	if err := b.subscribe(s.conn); err != nil {
+		s.end(err)
+		return
 	}
-}
-
-func (b *Bus) serve(conn *nats.Conn, abandoned <-chan struct{}) {
-	defer conn.Close()
+	discard(b.control) // They were for the last session.
+	discard(b.statuses)
+	b.up.Store(true)
+	defer b.up.Store(false)
 	for {
 		select {
-		case <-abandoned:
+		case <-s.ctx.Done():
 			return
 		case m := <-b.control:
-			_ = conn.PublishMsg(m)
+			b.publisher.control(s.conn, m)
 		case statuses := <-b.statuses:
-			b.publish(conn, statuses)
+			b.publish(s.conn, statuses)
 		case <-b.closing:
-			b.flushControl(conn)
+			b.flushControl(s.conn)
 			for len(b.statuses) > 0 {
-				b.publish(conn, <-b.statuses)
+				b.publish(s.conn, <-b.statuses)
 			}
-			if conn.IsConnected() {
-				_ = conn.FlushTimeout(250 * time.Millisecond)
-			}
+			_ = s.conn.FlushTimeout(flushGrace + s.recentDelay())
+			b.abort()
 			return
 		}
 	}
@@ -212,20 +183,22 @@ func (b *Bus) serve(conn *nats.Conn, abandoned <-chan struct{}) {
 
 func (b *Bus) flushControl(conn *nats.Conn) {
 	for len(b.control) > 0 {
-		_ = conn.PublishMsg(<-b.control)
+		b.publisher.control(conn, <-b.control)
 	}
 }
 
 func (b *Bus) publish(conn *nats.Conn, statuses []Status) {
-	var data bytes.Buffer
-	encoder := json.NewEncoder(&data)
-	start := subjectPrefix(b.config.Network)
+	prefix := subjectPrefix(b.config.Network)
 	for _, status := range statuses {
 		b.flushControl(conn) // Thousands of these must not hold up a round.
-		data.Reset()
-		if encoder.Encode(status) == nil {
-			_ = conn.Publish(start+status.subject(), bytes.TrimSpace(data.Bytes()))
-		}
+		b.publisher.status(conn, prefix+status.subject(), status)
+	}
+}
+
+// discard empties a queue that has no other reader.
+func discard[T any](queue chan T) {
+	for range len(queue) {
+		<-queue
 	}
 }
 
@@ -254,25 +227,37 @@ func (b *Bus) Publish(statuses []Status) {
 // Inbox delivers the control messages for this node.
 func (b *Bus) Inbox() <-chan Delivery { return b.inbox }
 
-// Health is nil while there is a connection on which the server permits all that
-// the agent does, and otherwise says what is wrong.
+// Health is nil while all is well, and otherwise joins, as [errors.Join] does, an error for
+// each of these: there is no connection, or the server forbids something that the agent does;
+// [ErrNotListening]; [ErrNotSent].
 func (b *Bus) Health() error {
+	var listening error
+	if b.server != nil {
+		listening = b.server.listeners.problem()
+	}
+	return errors.Join(b.connectionProblem(), listening, b.publisher.problem())
+}
+
+func (b *Bus) connectionProblem() error {
 	if b.up.Load() {
 		return b.denials.current()
 	}
-	cause := errors.New("no answer yet")
-	if failure := b.failure.Load(); failure != nil {
-		cause = *failure
-	}
+	cause := cmp.Or(b.serverErr, b.client.failure())
 	if isRefusal(cause) {
 		cause = fmt.Errorf("the server refuses this agent's credentials; %s", loginAdvice(b.config.NATS.Agent))
 	}
 	return fmt.Errorf("not connected to NATS at %s: %w", strings.Join(urls(b.config.NATS), ", "), cause)
 }
 
-// Close sends what is queued, disconnects, and stops the embedded server.
+// Close sends what is queued, disconnects, and stops the embedded server. It takes
+// under 2 s, whatever the server, its clients and DNS do.
 func (b *Bus) Close() {
 	close(b.closing)
+	if !b.up.Load() {
+		b.abort()
+	}
+	overdue := time.AfterFunc(closeTimeout, b.abort)
+	defer overdue.Stop()
 	b.running.Wait()
 	if b.server != nil {
 		b.server.stop()

@@ -10,7 +10,7 @@ import (
 	"github.com/fairway-net/fairway/network"
 )
 
-func freeURL(t *testing.T) string { return "nats://" + FreeAddress(t) }
+func freeURL(t testing.TB) string { return "nats://" + FreeAddress(t) }
 
 func join(t *testing.T, node, url, token string) *Bus {
 	b, err := Open(Config{Network: "test", Node: node, Log: slog.New(slog.DiscardHandler),
@@ -51,19 +51,4 @@ func TestWrongTokenIsNamedAndNotShown(t *testing.T) {
 		}
 		return nil
 	})
-}
-
-func TestListenAddress(t *testing.T) {
-	for list, want := range map[string]string{
-		"nats://127.0.0.1:4222":                       "127.0.0.1",
-		"nats://localhost:4222":                       "127.0.0.1",
-		"nats://127.0.0.1:4222 nats://[::1]:4222":     "127.0.0.1",
-		"nats://router.example:4222":                  "0.0.0.0",
-		"nats://127.0.0.1:4222 nats://192.0.2.1:4222": "0.0.0.0",
-		"nats://127.0.0.1:4222 nats://127.0.0.1:4223": "",
-	} {
-		if got, _, err := listenAddress(strings.Fields(list)); got != want || (err != nil) != (want == "") {
-			t.Errorf("%s: got %q, %v; want %q", list, got, err, want)
-		}
-	}
 }

@@ -45,7 +45,7 @@ func loadCredentials(login network.Login, defaultUser, caFile string, from secre
 
 func (c *credentials) empty() bool { return c.login == network.Login{} }
 
-// options make a client show the login at every connect.
+// options make a client show its token, password or JWT.
 func (c *credentials) options() []nats.Option {
 	var options []nats.Option
 	switch {
@@ -60,16 +60,19 @@ func (c *credentials) options() []nats.Option {
 			func() (string, error) { user = c.signedUser(); return user.jwt, nil },
 			func(nonce []byte) ([]byte, error) { return user.key.Sign(nonce) }))
 	}
+	return options
+}
+
+// tlsConfig is for one connection to the server of that name.
+func (c *credentials) tlsConfig(serverName string) *tls.Config {
+	config := &tls.Config{MinVersion: tls.VersionTLS12, ServerName: serverName}
 	if c.certificate != nil {
 		// Left to choose, Go withholds a certificate whose authority the server does
 		// not name, and the refusal then fails to say that it is the wrong one.
-		options = append(options, nats.Secure(&tls.Config{
-			MinVersion:           tls.VersionTLS12,
-			GetClientCertificate: func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return new(c.certificate()), nil },
-		}))
+		config.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return new(c.certificate()), nil }
 	}
 	if c.authorities != nil {
-		options = append(options, nats.ClientTLSConfig(nil, func() (*x509.CertPool, error) { return c.authorities(), nil }))
+		config.RootCAs = c.authorities()
 	}
-	return options
+	return config
 }

@@ -28,11 +28,6 @@ type endpoint struct {
 	port uint16
 }
 
-func (e endpoint) onLoopback() bool {
-	address, _ := netip.ParseAddr(e.host)
-	return e.host == "localhost" || address.IsLoopback()
-}
-
 func parseEndpoints(urls []string) ([]endpoint, error) {
 	var endpoints []endpoint
 	for _, raw := range urls {

@@ -24,7 +24,7 @@ type external struct {
 	process     *os.Process
 }
 
-func startExternal(t *testing.T, url, folder, config string) external {
+func startExternal(t testing.TB, url, folder, config string) external {
 	Need(t, "nats-server")
 	_, port, _ := strings.Cut(url, "127.0.0.1:")
 	path, log := write(t, filepath.Join(folder, "server.conf"), config), &journal{}
@@ -102,7 +102,7 @@ func TestExampleServerWithPasswords(t *testing.T) {
 	watching := network.NATS{URLs: []string{e.url}, CAFile: ca.file,
 		Observer: network.Login{User: "observer", PasswordFile: secretFile(t, hush+"observer")}}
 	checkPermissions(t, e.withPassword(t, ca, "branch"), e.withPassword(t, ca, "office"), watching, func(user string) (*nats.Conn, error) {
-		return client(t, e.url, nats.RootCAs(ca.file), nats.UserInfo(user, hush+user))
+		return plainClient(t, e.url, nats.RootCAs(ca.file), nats.UserInfo(user, hush+user))
 	})
 	open(t, "office", e.withPassword(t, ca, "branch")).complains(t, "nats.password_file")
 }
@@ -117,7 +117,7 @@ func TestExampleServerWithCertificates(t *testing.T) {
 	watching := base
 	watching.Observer.CertFile, watching.Observer.KeyFile = ca.issue(t, "observer")
 	checkPermissions(t, withCertificate(t, base, ca, "branch"), withCertificate(t, base, ca, "office"), watching, func(user string) (*nats.Conn, error) {
-		return client(t, e.url, nats.RootCAs(ca.file), nats.ClientCert(ca.issue(t, user)))
+		return plainClient(t, e.url, nats.RootCAs(ca.file), nats.ClientCert(ca.issue(t, user)))
 	})
 }
 

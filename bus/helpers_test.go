@@ -27,13 +27,13 @@ import (
 // hush is part of every secret in these tests, and must show nowhere.
 const hush = "hush"
 
-func write(t *testing.T, path, content string) string {
+func write(t testing.TB, path, content string) string {
 	t.Helper()
 	Check(t, os.WriteFile(path, []byte(content), 0o600))
 	return path
 }
 
-func secretFile(t *testing.T, content string) string {
+func secretFile(t testing.TB, content string) string {
 	return write(t, filepath.Join(t.TempDir(), "secret"), content)
 }
 
@@ -69,16 +69,21 @@ type member struct {
 	stop func()
 }
 
-func open(t *testing.T, node string, settings network.NATS) member {
+func open(t testing.TB, node string, settings network.NATS) member {
+	t.Helper()
+	return openWith(t, Config{Node: node, NATS: settings})
+}
+
+func openWith(t testing.TB, config Config) member {
 	t.Helper()
 	log := &journal{}
-	b, err := Open(Config{Network: "company", Node: node, NATS: settings,
-		Log: slog.New(slog.NewTextHandler(log, &slog.HandlerOptions{Level: slog.LevelDebug}))})
+	config.Network, config.Log = "company", slog.New(slog.NewTextHandler(log, &slog.HandlerOptions{Level: slog.LevelDebug}))
+	b, err := Open(config)
 	Check(t, err)
 	m := member{b, log, sync.OnceFunc(b.Close)}
 	t.Cleanup(func() {
 		if shown := fmt.Sprint(log, b.Health()); strings.Contains(shown, hush) {
-			t.Errorf("%s shows a secret: %s", node, shown)
+			t.Errorf("%s shows a secret: %s", config.Node, shown)
 		}
 		m.stop()
 	})
@@ -131,8 +136,8 @@ func wantError(err error, text string) error {
 	return nil
 }
 
-// client is a plain NATS client.
-func client(t *testing.T, url string, options ...nats.Option) (*nats.Conn, error) {
+// plainClient is the library's own.
+func plainClient(t *testing.T, url string, options ...nats.Option) (*nats.Conn, error) {
 	conn, err := nats.Connect(url, append(options, nats.NoReconnect(), nats.ErrorHandler(func(*nats.Conn, *nats.Subscription, error) {}))...)
 	if err == nil {
 		t.Cleanup(conn.Close)

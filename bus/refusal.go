@@ -47,41 +47,51 @@ func loginAdvice(login network.Login) string {
 	return "check " + strings.Join(keys, " and ")
 }
 
-// denialExpiry is longer than it takes whatever was denied to be tried again.
-const denialExpiry = 3 * time.Second
+const (
+	// denialExpiry is longer than it takes whatever was denied to be tried again.
+	denialExpiry = 3 * time.Second
+	// deniedPause is the first wait to log in again for a subscription that was denied.
+	deniedPause = time.Second
+)
 
 // denials remembers that the server's permissions forbid something that the agent
 // does. The connection stays up, so nothing else would show it.
 type denials struct {
 	mu sync.Mutex
 	// first stands for a whole run of denials, so that the report holds still.
-	first   error
-	latest  time.Time
-	retryAt time.Time
+	first error
+	until time.Time
+	// retries counts the sessions of the run that were given up, and retried is the latest.
+	retries int
+	retried *session
 }
 
-func (d *denials) record(conn *nats.Conn, err error) {
+func (d *denials) record(s *session, err error) {
 	if !errors.Is(err, nats.ErrPermissionViolation) {
 		return
 	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	now := time.Now()
-	if now.Sub(d.latest) > denialExpiry {
-		d.first = fmt.Errorf("the NATS server's permissions are too narrow for this agent: %w", err)
+	if now.After(d.until) {
+		d.first, d.retries = fmt.Errorf("the NATS server's permissions are too narrow for this agent: %w", err), 0
 	}
-	d.latest = now
-	// Only a new connection asks for a subscription again.
-	if strings.Contains(err.Error(), "Subscription") && now.After(d.retryAt) {
-		d.retryAt = now.Add(denialExpiry / 2)
-		time.AfterFunc(denialExpiry/2, func() { _ = conn.ForceReconnect() })
+	var pause time.Duration
+	// A subscription is asked for once a session, and the permission may come with a new JWT.
+	if strings.Contains(err.Error(), "Subscription") && s != d.retried {
+		pause = loginPause(deniedPause, d.retries)
+		d.retries, d.retried = d.retries+1, s
+		time.AfterFunc(pause, func() { s.end(err) })
+	}
+	if until := now.Add(pause + denialExpiry); until.After(d.until) {
+		d.until = until
 	}
 }
 
 func (d *denials) current() error {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if time.Since(d.latest) > denialExpiry {
+	if time.Now().After(d.until) {
 		return nil
 	}
 	return d.first

@@ -64,7 +64,7 @@ func TestRotatedTokenNeedsNoRestart(t *testing.T) {
 	edge.complains(t, "nats.token_file")
 	write(t, settings.Agent.TokenFile, hush+"-new")
 	edge.reaches(t, "hub", hub)
-	_, err := client(t, settings.URLs[0], nats.Token(agentToken))
+	_, err := plainClient(t, settings.URLs[0], nats.Token(agentToken))
 	Check(t, wantError(err, "Authorization Violation"))
 
 	behind := settings
@@ -75,7 +75,7 @@ func TestRotatedTokenNeedsNoRestart(t *testing.T) {
 	late.reaches(t, "hub", hub)
 
 	write(t, settings.Agent.TokenFile, "")
-	_, err = client(t, settings.URLs[0], nats.Token(hush+"-new"))
+	_, err = plainClient(t, settings.URLs[0], nats.Token(hush+"-new"))
 	if err != nil || !strings.Contains(hub.log.String(), "keeping the credentials") {
 		t.Errorf("with the file half written: %v\n%s", err, hub.log)
 	}

@@ -1,16 +1,17 @@
 package bus
 
 import (
+	"context"
+	"crypto/sha256"
 	"crypto/tls"
 	"errors"
 	"fmt"
-	"net"
+	"log/slog"
 	"net/netip"
 	"slices"
 	"time"
 
 	"github.com/nats-io/nats-server/v2/server"
-	"github.com/nats-io/nats.go"
 )
 
 // What one client, or all of them, can cost the embedded server.
@@ -20,26 +21,28 @@ const (
 	maxConnections   = 2*4096 + 2*maxObservers
 	maxSubscriptions = 64
 	maxPendingBytes  = 8 << 20
-	// clientTimeout is how long a client may take to shake hands, to log in, or
-	// to accept a write.
-	clientTimeout = 2 * time.Second
+	// maxPayload holds any message of the largest network.
+	maxPayload = 4 << 20
+	// loginTimeout is how long a client may take to shake hands, and again to log in. A
+	// handshake is two round trips, and on a satellite link a lost segment adds two more.
+	loginTimeout = 5 * time.Second
+	writeTimeout = 2 * time.Second
 )
 
 // embedded is the NATS server inside an agent.
 type embedded struct {
-	server *server.Server
-	auth   *authenticator
-	// relay is nil if the server itself listens on 127.0.0.1, or nothing can.
-	relay *relay
+	server    *server.Server
+	auth      *authenticator
+	relay     *relay
+	listeners *listeners
 }
 
 func startServer(config Config, agents *credentials) (*embedded, error) {
-	host, port, err := listenAddress(urls(config.NATS))
+	hosts, port, err := listenHosts(config)
 	if err != nil {
 		return nil, err
 	}
-	address := netip.MustParseAddr(host)
-	if agents.empty() && !address.IsLoopback() {
+	if agents.empty() && slices.ContainsFunc(hosts, func(host string) bool { return !addressOf(host).IsLoopback() }) {
 		return nil, fmt.Errorf("%w: the embedded server will not listen beyond loopback without any; set nats.token_file", ErrCredentials)
 	}
 	auth, err := newAuthenticator(config, agents)
@@ -47,9 +50,10 @@ func startServer(config Config, agents *credentials) (*embedded, error) {
 		return nil, err
 	}
 	options := &server.Options{
-		Host: host, Port: port, CustomClientAuthentication: auth, NoSystemAccount: true,
-		MaxConn: maxConnections, MaxSubs: maxSubscriptions, MaxPending: maxPendingBytes,
-		AuthTimeout: clientTimeout.Seconds(), TLSTimeout: clientTimeout.Seconds(), WriteDeadline: clientTimeout,
+		ServerName: serverName(config.Network, config.NATS.Server), Host: localHost, Port: int(port), DontListen: true,
+		CustomClientAuthentication: auth, NoSystemAccount: true,
+		MaxConn: maxConnections, MaxSubs: maxSubscriptions, MaxPending: maxPendingBytes, MaxPayload: maxPayload,
+		AuthTimeout: loginTimeout.Seconds(), TLSTimeout: loginTimeout.Seconds(), WriteDeadline: writeTimeout,
 		// A subscriber that does not read would otherwise slow the agents down.
 		NoFastProducerStall: true,
 		// The server would otherwise exit on SIGTERM, ahead of the clean-up.
@@ -58,30 +62,56 @@ func startServer(config Config, agents *credentials) (*embedded, error) {
 	if options.TLSConfig, err = serverTLS(config, agents); err != nil {
 		return nil, err
 	}
+	// The server's own listener spares clients the relay, but can be neither moved nor opened later.
+	var own netip.Addr
+	if first := addressOf(hosts[0]); first.IsValid() && isLocal(first) {
+		own, options.Host, options.DontListen = first, hosts[0], false
+	}
 	s, err := server.NewServer(options)
 	if err != nil {
 		return nil, fmt.Errorf("configuring the embedded NATS server: %w", err)
 	}
-	auth.connected = func(id uint64) bool { return s.GetClient(id) != nil }
-	fatal := make(serverLog, 1)
-	s.SetLogger(fatal, false, false)
-	s.Start()
-	deadline := time.Now().Add(10 * time.Second)
-	for !s.ReadyForConnections(50 * time.Millisecond) {
-		if len(fatal) == 0 && time.Now().Before(deadline) {
-			continue
-		}
-		trySend(fatal, errors.New("it did not become ready"))
-		s.Shutdown()
-		return nil, fmt.Errorf("starting the embedded NATS server on port %d: %w", port, <-fatal)
+	e := &embedded{server: s, auth: auth, relay: newRelay(s, options.TLSConfig != nil)}
+	e.listeners = &listeners{port: port, relay: e.relay, fixed: []netip.Addr{own}}
+	for _, name := range hosts {
+		e.listeners.hosts = append(e.listeners.hosts, &host{name: name, resolver: config.resolver})
 	}
-	e := &embedded{server: s, auth: auth}
-	if !address.IsUnspecified() && host != localHost {
-		if e.relay, err = startRelay(s, port); err != nil {
-			config.Log.Warn("the embedded NATS server cannot be watched through 127.0.0.1", "error", err)
-		}
+	auth.connected = func(id uint64) bool { return s.GetClient(id) != nil }
+	auth.relayed = e.relay.origin
+	if err := e.start(config.Log, own); err != nil {
+		e.stop()
+		return nil, fmt.Errorf("starting the embedded NATS server on port %d: %w", port, err)
 	}
 	return e, nil
+}
+
+// start takes the address of the server's own listener, if it has one.
+func (e *embedded) start(log *slog.Logger, own netip.Addr) error {
+	fatal := make(serverLog, 1)
+	e.server.SetLogger(fatal, false, false)
+	e.server.Start()
+	deadline := time.Now().Add(10 * time.Second)
+	for !e.server.ReadyForConnections(50 * time.Millisecond) {
+		if len(fatal) > 0 || time.Now().After(deadline) {
+			trySend(fatal, errors.New("it did not become ready"))
+			return <-fatal
+		}
+	}
+	if local := addressOf(localHost); own != local && !own.IsUnspecified() {
+		if _, err := e.relay.listen(netip.AddrPortFrom(local, e.listeners.port)); err != nil {
+			log.Warn("the embedded NATS server cannot be watched through 127.0.0.1", "error", err)
+		} else {
+			e.listeners.fixed = append(e.listeners.fixed, local)
+		}
+	}
+	return e.listeners.start()
+}
+
+// serverName lets an observer tell a network's embedded server from any other. Strangers
+// see it too, so it shows neither name.
+func serverName(network, node string) string {
+	sum := sha256.Sum256([]byte(network + "." + node))
+	return fmt.Sprintf("fairway-%x", sum[:8])
 }
 
 // serverTLS is nil for a server without TLS.
@@ -108,50 +138,29 @@ func serverTLS(config Config, agents *credentials) (*tls.Config, error) {
 	}}, nil
 }
 
-// ownLogin connects the agent that embeds the server.
-func (e *embedded) ownLogin() []nats.Option {
-	return []nats.Option{nats.InProcessServer(e.server), nats.Token(e.auth.ownToken)}
+// ownRemote and ownLogin connect the agent that embeds the server.
+func (e *embedded) ownRemote() *remote {
+	// The URL is not dialled, and a tls:// one would encrypt a pipe.
+	return &remote{url: singleNodeURL, reach: func(ctx context.Context) (*socket, error) { return reachInProcess(ctx, e.server) }}
+}
+
+func (e *embedded) ownLogin() *credentials {
+	return &credentials{token: func() string { return e.auth.ownToken }}
+}
+
+func reachInProcess(ctx context.Context, s *server.Server) (*socket, error) {
+	conn, err := s.InProcessConn()
+	if err != nil {
+		return nil, err
+	}
+	return awaitGreeting(ctx, conn)
 }
 
 func (e *embedded) stop() {
+	e.listeners.stop()
 	e.server.Shutdown()
 	e.server.WaitForShutdown()
-	if e.relay != nil {
-		e.relay.stop()
-	}
-}
-
-// listenAddress is the one address that the URLs name, if it is this host's.
-// Several addresses, a host name or an address behind NAT leave all of them,
-// unless every one is on loopback.
-func listenAddress(urls []string) (host string, port int, err error) {
-	endpoints, err := parseEndpoints(urls)
-	if err != nil {
-		return "", 0, err
-	}
-	first := endpoints[0]
-	for _, e := range endpoints {
-		if e.port != first.port {
-			return "", 0, fmt.Errorf("the embedded NATS server has one port, but nats.urls has both %d and %d", first.port, e.port)
-		}
-	}
-	host = first.host
-	if host == "localhost" {
-		host = localHost
-	}
-	if !slices.ContainsFunc(endpoints, func(e endpoint) bool { return !e.onLoopback() }) {
-		return host, int(first.port), nil
-	}
-	several := slices.ContainsFunc(endpoints, func(e endpoint) bool { return e != first })
-	if address, err := netip.ParseAddr(host); err != nil || several || !isLocal(address) {
-		host = "0.0.0.0"
-	}
-	return host, int(first.port), nil
-}
-
-func isLocal(address netip.Addr) bool {
-	conn, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(address, 0)))
-	return err == nil && conn.Close() == nil
+	e.relay.stop()
 }
 
 // serverLog keeps the reason why the server could not start. The rest is dropped:

@@ -6,9 +6,9 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
-	"net/netip"
 	"os"
 	"strings"
+	"syscall"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -16,29 +16,51 @@ import (
 	"github.com/fairway-net/fairway/network"
 )
 
-const watchTimeout = 3 * time.Second
+// watchTimeout is how long an observer tries to reach a server before it says that it cannot.
+// It lets the second name server be asked, after 5 s for a silent first.
+const watchTimeout = 7 * time.Second
 
 // Watch delivers what the agents of the named network publish, as FlowStatus,
 // LinkStatus and NodeStatus values, until ctx ends and the channel is closed. It
 // needs no privileges.
 //
 // It tries the observers' login, then the agents', then none, and passes over
-// those whose files it cannot read. It fails if no server can be reached or every
+// those whose files it cannot read. On the host of an embedded server, it turns to
+// 127.0.0.1 if the URLs are out of reach. It fails if no server can be reached or every
 // login is refused. After that it reconnects for as long as it takes, and the
 // channel is silent meanwhile. A reader that falls far behind loses messages.
 func Watch(ctx context.Context, name string, settings network.NATS) (<-chan Status, error) {
-	w := watcher{name, settings, newBacklog()}
-	conn, err := w.logIn(ctx)
+	return watcher{network: name, settings: settings, backlog: newBacklog()}.watch(ctx)
+}
+
+type watcher struct {
+	network  string
+	settings network.NATS
+	backlog  *backlog
+	resolver *net.Resolver // Nil for the system's.
+}
+
+func (w watcher) watch(ctx context.Context) (<-chan Status, error) {
+	c, first, err := w.logIn(ctx)
 	if err != nil {
 		return nil, err
 	}
+	go func() {
+		<-first.ctx.Done()
+		c.leave(first)
+		c.run(ctx, func(s *session) {
+			if err := w.subscribe(s); err != nil {
+				s.end(err)
+			}
+			<-s.ctx.Done()
+		})
+	}()
 	statuses := make(chan Status)
 	go w.backlog.admit(ctx)
 	go func() {
 		defer close(statuses)
-		defer conn.Close()
 		for m := w.backlog.take(ctx); m != nil; m = w.backlog.take(ctx) {
-			if status, ok := decodeStatus(strings.TrimPrefix(m.Subject, subjectPrefix(name)), m.Data); ok {
+			if status, ok := decodeStatus(strings.TrimPrefix(m.Subject, subjectPrefix(w.network)), m.Data); ok {
 				select {
 				case <-ctx.Done():
 				case statuses <- status:
@@ -49,13 +71,15 @@ func Watch(ctx context.Context, name string, settings network.NATS) (<-chan Stat
 	return statuses, nil
 }
 
-type watcher struct {
-	network  string
-	settings network.NATS
-	backlog  *backlog
-}
-
-func (w watcher) logIn(ctx context.Context) (*nats.Conn, error) {
+func (w watcher) logIn(ctx context.Context) (*client, *session, error) {
+	dial := dialTCP
+	if w.settings.Server != "" {
+		dial = dialFromLoopback
+	}
+	remotes, err := remotesOf(urls(w.settings), w.resolver, dial)
+	if err != nil {
+		return nil, nil, err
+	}
 	quiet := slog.New(slog.DiscardHandler)
 	servers := strings.Join(urls(w.settings), ", ")
 	// An agent's user defaults to its node's name, and that to the host's.
@@ -76,28 +100,31 @@ func (w watcher) logIn(ctx context.Context) (*nats.Conn, error) {
 		}
 		creds, err := loadCredentials(attempt.login, host, w.settings.CAFile, secretFiles{attempt.section, quiet})
 		if err != nil && anonymous {
-			return nil, err // It is the authority's file, which every login needs.
+			return nil, nil, err // It is the authority's file, which every login needs.
 		}
 		if err != nil {
 			outcomes = append(outcomes, fmt.Sprintf("%s: %v", attempt.title, err))
 			continue
 		}
-		conn, err := w.subscribe(ctx, creds)
+		c, s, err := w.connect(ctx, remotes, creds)
+		if errors.As(err, new(unreachable)) && w.settings.Server != "" {
+			c, s, err = w.connectLocally(ctx, creds, err)
+		}
 		switch {
 		case err == nil:
-			return conn, nil
+			return c, s, nil
 		case ctx.Err() != nil:
-			return nil, ctx.Err()
-		case errors.Is(err, nats.ErrNoServers):
-			return nil, fmt.Errorf("cannot reach NATS at %s: nothing listens there; is %s running?", servers, w.serverOwner())
+			return nil, nil, ctx.Err()
+		case errors.Is(err, syscall.ECONNREFUSED):
+			return nil, nil, fmt.Errorf("cannot reach NATS at %s: nothing listens there; is %s running?", servers, w.serverOwner())
 		// A server that dislikes a certificate may hang up before its alert is read.
-		case isRefusal(err) || errors.Is(err, nats.ErrPermissionViolation) || isHangUp(err):
+		case isRefusal(err) || errors.Is(err, nats.ErrPermissionViolation) || isHangUp(err) && !errors.As(err, new(unreachable)):
 			outcomes = append(outcomes, fmt.Sprintf("%s: %v", attempt.title, err))
 		default:
-			return nil, fmt.Errorf("cannot reach NATS at %s: %w", servers, err)
+			return nil, nil, fmt.Errorf("cannot reach NATS at %s: %w", servers, err)
 		}
 	}
-	return nil, fmt.Errorf("NATS at %s refuses to be watched (%s); it takes a login in nats.observer whose files you can read",
+	return nil, nil, fmt.Errorf("NATS at %s refuses to be watched (%s); it takes a login in nats.observer whose files you can read",
 		servers, strings.Join(outcomes, "; "))
 }
 
@@ -112,53 +139,56 @@ func (w watcher) serverOwner() string {
 	return "the server"
 }
 
-func (w watcher) subscribe(ctx context.Context, creds *credentials) (*nats.Conn, error) {
-	options := append(clientOptions(network.NATS{}), nats.Name("fairway observer"), nats.Timeout(watchTimeout), nats.ReconnectWait(time.Second),
-		nats.SetCustomDialer(watchDialer{ctx, w.settings.Server != ""}),
-		// The default prints to standard error, over whatever the caller shows there.
-		nats.ErrorHandler(func(*nats.Conn, *nats.Subscription, error) {}))
-	conn, err := nats.Connect(strings.Join(urls(w.settings), ","), append(options, creds.options()...)...)
+// connect returns a session that has its subscriptions, and the client that can open the next.
+func (w watcher) connect(ctx context.Context, remotes []*remote, creds *credentials) (*client, *session, error) {
+	c := &client{name: "fairway observer", timing: observerTiming, remotes: remotes, credentials: creds}
+	s, err := c.connect(ctx, watchTimeout)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
+	if err := w.subscribe(s); err != nil {
+		s.close()
+		return nil, nil, err
+	}
+	return c, s, nil
+}
+
+// connectLocally is for the host of an embedded server that is not at its URLs, where the
+// server can say why. Anyone may listen on 127.0.0.1, so it shows no login. If that server is
+// not there, it fails with the given cause.
+func (w watcher) connectLocally(ctx context.Context, creds *credentials, cause error) (*client, *session, error) {
+	endpoints, err := parseEndpoints(urls(w.settings))
+	if err != nil {
+		return nil, nil, err
+	}
+	reach := reachHost(&host{name: localHost}, endpoints[0].port, dialTCP)
+	local := &remote{url: urls(w.settings)[0], name: endpoints[0].host, reach: func(ctx context.Context) (*socket, error) {
+		s, err := reach(ctx)
+		if err == nil && s.info.Name != serverName(w.network, w.settings.Server) {
+			s.abort()
+			return nil, cause
+		}
+		return s, err
+	}}
+	c, s, err := w.connect(ctx, []*remote{local}, &credentials{authorities: creds.authorities})
+	if err != nil {
+		return nil, nil, cause
+	}
+	return c, s, nil
+}
+
+func (w watcher) subscribe(s *session) error {
 	for _, kind := range []string{"flow", "link", "node"} {
-		if err == nil {
-			_, err = conn.ChanSubscribe(subjectPrefix(w.network)+kind+".*", w.backlog.arrivals)
+		if _, err := s.conn.ChanSubscribe(subjectPrefix(w.network)+kind+".*", w.backlog.arrivals); err != nil {
+			return err
 		}
 	}
-	if err == nil {
-		// The server answers in order, so any denial is known after this.
-		err = conn.FlushTimeout(watchTimeout)
+	// The server answers in order, so any denial is known after this.
+	if err := s.conn.FlushTimeout(longestSilence); err != nil {
+		return err
 	}
-	if last := conn.LastError(); err == nil && errors.Is(last, nats.ErrPermissionViolation) {
-		err = last
+	if err := s.conn.LastError(); errors.Is(err, nats.ErrPermissionViolation) {
+		return err
 	}
-	if err != nil {
-		conn.Close()
-		return nil, err
-	}
-	return conn, nil
-}
-
-// watchDialer reaches an embedded server on this host from a loopback address,
-// for which it asks no login, while TLS still verifies the name in the URL.
-type watchDialer struct {
-	ctx      context.Context
-	embedded bool
-}
-
-func (d watchDialer) Dial(kind, address string) (net.Conn, error) {
-	dialer := net.Dialer{Timeout: watchTimeout}
-	if to, err := netip.ParseAddrPort(address); err == nil && d.embedded && isLocal(to.Addr()) {
-		from := net.IPv6loopback
-		if to.Addr().Is4() {
-			from = net.IPv4(127, 0, 0, 1)
-		}
-		local := net.Dialer{Timeout: watchTimeout / 3, LocalAddr: &net.TCPAddr{IP: from}}
-		// With ip_nonlocal_bind, as on routers that share an address, any seems local.
-		if conn, err := local.DialContext(d.ctx, kind, address); err == nil {
-			return conn, nil
-		}
-	}
-	return dialer.DialContext(d.ctx, kind, address)
+	return nil
 }

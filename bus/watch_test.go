@@ -21,7 +21,7 @@ func TestWatchDecodesEachKindAndNothingElse(t *testing.T) {
 	statuses, err := Watch(ctx, "company", settings)
 	Check(t, err)
 
-	conn, err := client(t, settings.URLs[0], nats.Token(agentToken))
+	conn, err := plainClient(t, settings.URLs[0], nats.Token(agentToken))
 	Check(t, err)
 	Check(t, conn.Publish("fairway.company.flow.f", []byte("not JSON")))
 	Check(t, conn.Publish("fairway.company.node.edge", []byte(`{"name": "hub"}`)))

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
+	"net/netip"
 	"os"
 	"os/signal"
 	"runtime/debug"
@@ -25,6 +26,7 @@ const defaultConfig = "/etc/fairway/network.yaml"
 
 func runCommand() *cobra.Command {
 	var path, node, metricsAddress, socket string
+	var listen []string
 	var dryRun bool
 	command := &cobra.Command{
 		Use:   "run",
@@ -58,6 +60,10 @@ It needs root, or CAP_NET_ADMIN and CAP_BPF.`,
 			if node, err = chooseNode(file, path, node); err != nil {
 				return err
 			}
+			addresses, err := parseNATSListen(listen, file, path, node)
+			if err != nil {
+				return err
+			}
 			log := slog.New(systemd.LogHandler(command.ErrOrStderr()))
 			record, stopMetrics, err := serveMetrics(metricsAddress, file.Name, node, log)
 			if err != nil {
@@ -81,7 +87,7 @@ It needs root, or CAP_NET_ADMIN and CAP_BPF.`,
 			ended := make(chan error, 1)
 			go func() {
 				ended <- agent.Run(ctx, agent.Config{
-					File: file, Node: node, Version: version.String(), Log: log, DryRun: dryRun, Reloads: r.reloads,
+					File: file, Node: node, Version: version.String(), Log: log, DryRun: dryRun, NATSListen: addresses, Reloads: r.reloads,
 					Ready: func() {
 						tell(systemd.Ready())
 						go debug.FreeOSMemory() // Setting up takes several times the memory of running.
@@ -104,8 +110,25 @@ It needs root, or CAP_NET_ADMIN and CAP_BPF.`,
 	command.Flags().StringVar(&node, "node", "", "this node's `name` in the file (default: the host name, up to its first dot)")
 	command.Flags().BoolVar(&dryRun, "dry-run", false, "measure, and publish the rates that it would set, but shape nothing")
 	command.Flags().StringVar(&metricsAddress, "metrics", "", metricsUsage)
+	command.Flags().StringSliceVar(&listen, "nats-listen", nil,
+		"the embedded NATS server listens on these `addresses`, not on those in nats.urls, as it must behind NAT; 0.0.0.0 is all")
 	command.Flags().StringVar(&socket, "reload-socket", "", "answer the service's reload requests on this Unix socket `path`")
 	return command
+}
+
+func parseNATSListen(values []string, file *network.File, path, node string) ([]netip.Addr, error) {
+	if len(values) > 0 && file.NATS.Server != node {
+		return nil, badInput{fmt.Errorf("--nats-listen is for the node that embeds the server, and %s does not name %s in nats.server", path, node)}
+	}
+	var addresses []netip.Addr
+	for _, value := range values {
+		address, err := netip.ParseAddr(strings.Trim(value, " []"))
+		if err != nil || address.IsMulticast() {
+			return nil, badInput{fmt.Errorf("--nats-listen: %q is not an address of a host, such as 10.0.0.5; the port is that in nats.urls", value)}
+		}
+		addresses = append(addresses, address)
+	}
+	return addresses, nil
 }
 
 func chooseNode(file *network.File, path, node string) (string, error) {
