@@ -46,7 +46,8 @@ func (l *lab) listensOn(host string, want ...string) {
 	for line := range strings.Lines(l.run(host, "ss -Hltn")) {
 		got = append(got, strings.Fields(line)[3])
 	}
-	if slices.Sort(got); !slices.Equal(got, want) {
+	slices.Sort(got)
+	if !slices.Equal(got, want) {
 		l.Errorf("%s listens on %v, want %v", host, got, want)
 	}
 }
