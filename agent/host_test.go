@@ -96,35 +96,6 @@ func TestAFailedWriteIsRetried(t *testing.T) {
 	a.wantProblems()
 }
 
-func TestAFlowFollowsItsRoute(t *testing.T) {
-	host := fake.NewHost("eth0", "eth1")
-	a := newAgent(t, host, `
-links: [{name: total, node: a, capacity: 40mbit}]
-flows: [{name: f, node: a, match: {dst: 192.0.2.0/24, dst_port: 1}, path: [total], max: 5mbit}]`).start()
-	a.offer("eth0", 1, 50)
-	a.offer("eth1", 1, 50)
-	for _, step := range []struct {
-		change   func()
-		host     string
-		problems []string
-	}{
-		{func() {}, "", []string{"flow f: there is no route to 192.0.2.0/24"}},
-		{func() { host.SetRoute("0.0.0.0/0", "eth0") }, "eth0: 1=f@5", nil},
-		{func() { host.SetRoute("192.0.2.0/24", "eth1") }, "eth1: 1=f@5", nil},
-		{func() { host.SetRoute("192.0.2.0/25", "eth0") }, "eth1: 1=f@5", []string{"flow f leaves by both eth1 and eth0, and is shaped on eth1 only; split it into two flows"}},
-	} {
-		step.change()
-		a.pass(2 * time.Second)
-		a.wantHost(step.host)
-		a.wantProblems(step.problems...)
-	}
-	host.Lookups = 0
-	a.pass(5 * time.Second)
-	if host.Lookups > 0 {
-		t.Errorf("%d route lookups while nothing changed", host.Lookups)
-	}
-}
-
 func TestABypassedClassifierIsReported(t *testing.T) {
 	a := busyAgent(t)
 	a.host.Interface("eth0").Bypassed = true

@@ -15,7 +15,8 @@ const (
 )
 
 // checkShadows reports each flow whose every packet goes to earlier flows,
-// whether to one or to several between them.
+// whether to one or to several between them. On its own node, a flow that names an
+// interface takes only that one's packets.
 func (f *File) checkShadows(r *report) {
 	addresses := newAddressAxis(f.Flows)
 	earlier := regionIndex{work: shadowReserve}
@@ -24,7 +25,9 @@ func (f *File) checkShadows(r *report) {
 			continue
 		}
 		regions := addresses.regions(f.Flows[i].Match)
-		shadowing := earlier.shadowingFlows(regions)
+		shadowing := earlier.shadowingFlows(regions, func(j int) bool {
+			return f.Flows[j].Node != f.Flows[i].Node || f.Flows[j].Interface == "" || f.Flows[j].Interface == f.Flows[i].Interface
+		})
 		switch {
 		case len(shadowing) == 0:
 			earlier.add(i, regions)
@@ -77,11 +80,11 @@ func (x *regionIndex) add(flow int, regions []region) {
 }
 
 // shadowingFlows returns the flows that between them take all of the regions, in
-// order, or nil if some packet is left.
+// order, or nil if some packet is left. Only the flows that compete count.
 //
 // It asks who takes one packet of a region, cuts that flow's share out, and
 // goes on with the pieces. For most flows nobody takes the first packet.
-func (x *regionIndex) shadowingFlows(regions []region) []int {
+func (x *regionIndex) shadowingFlows(regions []region, competes func(flow int) bool) []int {
 	// Half of the reserve is held back, so that one flow cannot spend it all.
 	held := max(x.work, 0) / 2
 	x.work = held + shadowWorkPerFlow
@@ -91,7 +94,7 @@ func (x *regionIndex) shadowingFlows(regions []region) []int {
 	for left := slices.Clone(regions); len(left) > 0; {
 		r := left[len(left)-1]
 		left = left[:len(left)-1]
-		id := x.first(r.corner())
+		id := x.first(r.corner(), competes)
 		if id < 0 || x.work < 0 {
 			return nil
 		}
@@ -111,8 +114,8 @@ func (x *regionIndex) shadowingFlows(regions []region) []int {
 	return slices.Compact(flows)
 }
 
-// first returns the earliest region that contains p, or -1.
-func (x *regionIndex) first(p point) int {
+// first returns the earliest region of a competing flow that contains p, or -1.
+func (x *regionIndex) first(p point, competes func(flow int) bool) int {
 	var fewest, lists [][]int32
 	least := 0
 	for axis := range axes {
@@ -135,7 +138,7 @@ func (x *regionIndex) first(p point) int {
 			if x.work < 0 || first >= 0 && int(id) >= first {
 				break
 			}
-			if x.regions[id].contains(p) {
+			if x.regions[id].contains(p) && competes(x.flows[id]) {
 				first = int(id)
 			}
 		}

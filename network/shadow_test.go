@@ -101,6 +101,23 @@ func TestShadowsAgainstEveryPacket(t *testing.T) {
 	}
 }
 
+func TestAFlowShadowsOnlyOnItsOwnInterface(t *testing.T) {
+	for places, shadowed := range map[[2]string]bool{
+		{"node: a, interface: up", "node: a, interface: down"}: false,
+		{"node: a, interface: up", "node: a"}:                  false,
+		{"node: a, interface: up", "node: a, interface: up"}:   true,
+		{"node: a", "node: a, interface: up"}:                  true,
+		{"node: a, interface: up", "node: b, interface: down"}: true,
+	} {
+		_, err := Parse("net.yaml", fmt.Appendf(nil, "flows:\n- {name: f, %s, match: {dst: 0.0.0.0/0}}\n- {name: g, %s, match: {dst: 192.0.2.0/24}}\n", places[0], places[1]))
+		if shadowed {
+			wantProblems(t, err, "3: it is shadowed")
+		} else if err != nil {
+			t.Errorf("%v: %v", places, err)
+		}
+	}
+}
+
 // meshYAML has a flow between every two of 128 subnets: the most that agents run.
 func meshYAML() string {
 	var b strings.Builder
@@ -128,12 +145,12 @@ func TestShadowSearchOutOfWorkReportsNothing(t *testing.T) {
 	for i, flow := range flows {
 		earlier.add(i, addresses.regions(flow.Match))
 	}
-	all := addresses.regions(&Match{DstPorts: []PortRange{{1, 5000}}})
-	if got := earlier.shadowingFlows(all); got != nil {
+	all, everyFlow := addresses.regions(&Match{DstPorts: []PortRange{{1, 5000}}}), func(int) bool { return true }
+	if got := earlier.shadowingFlows(all, everyFlow); got != nil {
 		t.Errorf("got %d takers without a reserve, want none", len(got))
 	}
 	earlier.work = shadowReserve
-	if got := earlier.shadowingFlows(all); len(got) != len(flows) {
+	if got := earlier.shadowingFlows(all, everyFlow); len(got) != len(flows) {
 		t.Errorf("got %d takers, want %d", len(got), len(flows))
 	}
 }

@@ -3,8 +3,10 @@ package datapath_test
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"net"
 	"net/netip"
+	"reflect"
 	"slices"
 	"testing"
 	"time"
@@ -12,6 +14,7 @@ import (
 	"github.com/fairway-net/fairway/internal/datapath"
 	"github.com/fairway-net/fairway/internal/datapath/fake"
 	"github.com/fairway-net/fairway/internal/datapath/linux"
+	"github.com/fairway-net/fairway/internal/hostnet"
 	"github.com/fairway-net/fairway/internal/lab/testbed"
 	. "github.com/fairway-net/fairway/internal/test/kerneltest"
 	"github.com/fairway-net/fairway/network"
@@ -25,8 +28,8 @@ const (
 // backEnd is a host with the interface iface, and the means to disturb it from outside.
 type backEnd struct {
 	open datapath.Opener
-	// neighbour is routed by the interface.
-	neighbour netip.Addr
+	// neighbour is routed by the interface, and own is the host's.
+	neighbour, own netip.Addr
 	// send sends one frame.
 	send                           func(port uint16)
 	damage, setDown, remove, readd func()
@@ -37,8 +40,9 @@ type backEnd struct {
 func fakeBackEnd(*testing.T) backEnd {
 	host := fake.NewHost(iface)
 	host.SetRoute("192.0.2.0/24", iface)
+	host.SetRoute("192.0.2.2/32", fake.Local)
 	return backEnd{
-		open: host.Open, neighbour: netip.MustParseAddr("192.0.2.1"), state: host.String,
+		open: host.Open, neighbour: netip.MustParseAddr("192.0.2.1"), own: netip.MustParseAddr("192.0.2.2"), state: host.String,
 		send:    func(port uint16) { host.Send(iface, port, frame, time.Second) },
 		damage:  func() { host.Damage(iface) },
 		setDown: func() { host.Interface(iface).Down = true },
@@ -55,7 +59,7 @@ func linuxBackEnd(t *testing.T) backEnd {
 			err = a.Do(func() (err error) { k, err = linux.Open(); return err })
 			return inHost{k, a}, err
 		},
-		neighbour: b.IPv4, state: func() string { return State(t, a) },
+		neighbour: b.IPv4, own: a.IPv4, state: func() string { return State(t, a) },
 		send: func(port uint16) {
 			Check(t, a.Do(func() error {
 				conn, err := net.Dial("udp", netip.AddrPortFrom(b.IPv4, port).String())
@@ -131,11 +135,20 @@ func TestContractOfAKernel(t *testing.T) {
 				t.Errorf("attaching to %s: %v, and the host has\n%s", at, err, b.state())
 			}
 		}
-		if name, err := k.Route(b.neighbour); name != iface || k.Name(iface) != iface || k.Name("absent") != "absent" {
-			t.Errorf("the route is by %q (%v), and the names are %q and %q", name, err, k.Name(iface), k.Name("absent"))
+		if k.Name(iface) != iface || k.Name("absent") != "absent" {
+			t.Errorf("the names are %q and %q", k.Name(iface), k.Name("absent"))
 		}
-		if name, err := k.Route(netip.MustParseAddr("203.0.113.1")); err == nil {
-			t.Errorf("an address without a route leaves by %s", name)
+		for name, want := range map[string]*hostnet.Interface{iface: {MTU: 1500}, "absent": nil} {
+			if got, err := k.Describe(name); err != nil || !reflect.DeepEqual(got, want) {
+				t.Errorf("%s is %+v: %v", name, got, err)
+			}
+		}
+		want := map[netip.Prefix]hostnet.Exits{
+			testbed.Only(b.neighbour): {Interfaces: []string{iface}}, testbed.Only(b.own): {Local: true},
+			netip.MustParsePrefix("0.0.0.0/0"): {Interfaces: []string{iface}}, netip.MustParsePrefix("203.0.113.0/24"): {},
+		}
+		if got, err := k.Exits(slices.Collect(maps.Keys(want))); err != nil || !reflect.DeepEqual(got, want) {
+			t.Errorf("the exits are %+v: %v", got, err)
 		}
 
 		attach(t, k)

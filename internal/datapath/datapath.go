@@ -1,6 +1,10 @@
 // Package datapath keeps a node's classifiers and token buckets equal to a desired
 // state, as interfaces and routes come and go, and samples their counters.
 //
+// A flow has a bucket at each of its exits: the interface that it names, or else all by
+// which its packets can leave. A splitter holds their sum at the flow's rate, and a guard
+// at each lets the packets pass if the bucket sends none.
+//
 // It reaches the kernel only through [Kernel] and [Pipeline], which package linux
 // implements for a real host and package fake for tests. What fails shows among the
 // problems, and is tried again.
@@ -13,14 +17,15 @@
 //	any state ─ reconciling succeeds ─► inSync
 //	any state ─ reconciling fails ────► failed
 //
-// A change is one to an interface or a route, or a rate that could not be written. When
-// outdated it reconciles within 200 ms, and otherwise once a second.
+// A change is one to an interface, a route or a flow's exits, or a rate that could not be
+// written. When outdated it reconciles within 200 ms, and otherwise once a second.
 package datapath
 
 import (
 	"errors"
 	"log/slog"
 	"maps"
+	"reflect"
 	"slices"
 	"strings"
 	"time"
@@ -53,33 +58,29 @@ type Datapath struct {
 	catalog   *catalog.Catalog
 	flows     []flow
 	links     []link
+	layouts   map[Attachment]*layout
 	pipelines map[Attachment]*pipeline
 
 	state        syncState
 	reconciledAt time.Duration
+	// locateFailed says that the kernel did not answer, so it must be asked again.
+	locateFailed bool
 	traffic      sample.Traffic
 	sampledAt    time.Duration
+	// limitsDueAt is when to look at the links' root qdiscs again.
+	limitsDueAt time.Duration
 
-	routeProblem, counterProblem error
-	attachmentProblems           map[Attachment]error
+	// problems is by topic, and may hold nil.
+	problems           map[string]error
+	attachmentProblems map[Attachment]error
 }
 
 // placement is where a flow or a link is counted.
 type placement struct {
-	// attachment has no interface for a budget, nor for a flow that has never had a route.
+	// attachment has no interface for a budget.
 	attachment Attachment
 	// pipeline is the attachment's as of the last reconciliation, and may be nil.
 	pipeline *pipeline
-}
-
-// flow is one of the node's own.
-type flow struct {
-	*catalog.Flow
-	placement
-	bucket  BucketID
-	setting Setting
-	// carried is what pipelines that have gone counted since the last sample.
-	carried sample.Flow
 }
 
 // link is one of the node's own.
@@ -93,7 +94,10 @@ type link struct {
 
 // New changes nothing. Call Prepare and Start next.
 func New(config Config) *Datapath {
-	return &Datapath{config: config, pipelines: map[Attachment]*pipeline{}, attachmentProblems: map[Attachment]error{}}
+	return &Datapath{
+		config: config, pipelines: map[Attachment]*pipeline{},
+		problems: map[string]error{}, attachmentProblems: map[Attachment]error{},
+	}
 }
 
 // Prepare gets the right to change the kernel, if a catalog needs that, and changes nothing.
@@ -128,7 +132,7 @@ func (d *Datapath) Start(c *catalog.Catalog, settings []Setting) error {
 // one keep their buckets, queued packets and counted bytes. An interface that is not there
 // yet is no error: it is set up when it comes.
 func (d *Datapath) Configure(c *catalog.Catalog, settings []Setting) error {
-	d.catalog = c
+	d.catalog, d.limitsDueAt = c, 0
 	d.adoptFlows(c.FlowsOf(d.config.Node), settings)
 	d.adoptLinks(c.LinksOf(d.config.Node))
 	d.traffic = sample.Traffic{Flows: make([]sample.Flow, len(d.flows)), Links: make([]sample.Link, len(d.links))}
@@ -155,7 +159,11 @@ func (d *Datapath) adoptFlows(flows []*catalog.Flow, settings []Setting) {
 			}
 			f.bucket, taken[free] = free, true
 		}
-		f.Flow, f.setting = declared, settings[i]
+		if known && (f.Interface != declared.Interface || !reflect.DeepEqual(f.Match, declared.Match)) {
+			f.seenOn = nil
+		}
+		f.Flow = declared
+		f.set(settings[i])
 		d.flows[i] = f
 	}
 }
@@ -175,8 +183,12 @@ func (d *Datapath) adoptLinks(links []*catalog.Link) {
 // Apply sets every bucket.
 func (d *Datapath) Apply(settings []Setting) {
 	for i, setting := range settings {
-		d.flows[i].setting = setting
+		d.flows[i].set(setting)
 	}
+	d.writeSettings()
+}
+
+func (d *Datapath) writeSettings() {
 	for at, p := range d.pipelines {
 		if p.catalog != d.catalog {
 			continue // It could not be set up anew, and keeps its last rates.
@@ -187,21 +199,18 @@ func (d *Datapath) Apply(settings []Setting) {
 	}
 }
 
-// Rate is that of a flow's bucket in the kernel, or 0 if it has none. In a dry run it is
-// the rate that the bucket would have.
+// Rate is what a flow's buckets in the kernel hold it to, or 0 if it has none. In a dry run
+// it is the rate that they would.
 func (d *Datapath) Rate(i int) network.Rate {
-	switch f := &d.flows[i]; {
-	case d.config.DryRun:
-		return f.setting.Rate
-	case f.pipeline != nil:
-		return f.pipeline.Rate(f.bucket)
+	if d.config.DryRun {
+		return d.flows[i].setting.Rate
 	}
-	return 0
+	return d.flows[i].rateInForce()
 }
 
 // Problems makes a map of what is wrong at the moment, by topic.
 func (d *Datapath) Problems() map[string]error {
-	problems := map[string]error{"routes": d.routeProblem, "counters": d.counterProblem}
+	problems := maps.Clone(d.problems)
 	for at, err := range d.attachmentProblems {
 		problems["interface "+at.String()] = err
 	}

@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/fairway-net/fairway/internal/hostnet"
 	"github.com/fairway-net/fairway/network"
 )
 
@@ -44,15 +45,17 @@ type Opener func() (Kernel, error)
 // Kernel is one network namespace. Neither it nor its pipelines are safe for concurrent use.
 type Kernel interface {
 	// Changed reports whether an interface or a route may have changed since the last
-	// call. It is called with every sample, so it must not block or allocate.
+	// call. It is called with every sample, so while nothing changes it must not block or allocate.
 	Changed() bool
 	// Interfaces lists the names of the interfaces that are not Fairway's own.
 	Interfaces() ([]string, error)
 	// Name gives an interface's own name for any of its alternative ones. A name that
 	// no interface has stays as it is.
 	Name(name string) string
-	// Route names the interface by which packets to dst leave: "lo" for an address of this host.
-	Route(dst netip.Addr) (string, error)
+	// Describe, Exits and RootLimit are those of [hostnet.Host].
+	Describe(name string) (*hostnet.Interface, error)
+	Exits(destinations []netip.Prefix) (map[netip.Prefix]hostnet.Exits, error)
+	RootLimit(name string) (hostnet.Limit, error)
 
 	// Attach puts a new pipeline in the packets' path, in place of any that this or an
 	// earlier process put there. A bucket whose ID stays keeps its queue, and no packet

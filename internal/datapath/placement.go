@@ -5,75 +5,114 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+
+	"github.com/fairway-net/fairway/internal/hostnet"
+	"github.com/fairway-net/fairway/internal/text/label"
 )
 
-// locate works out the attachment of each link and flow. A flow whose route is gone stays where it was.
+// mostExits bounds the devices and classifiers that one flow can call for, as on a host
+// with a route to each of its containers.
+const mostExits = 16
+
+// survey is what the kernel has said of interfaces during one call of locate.
+type survey struct {
+	kernel     Kernel
+	names      map[string]string
+	interfaces map[string]*hostnet.Interface
+	err        error
+}
+
+// missing stands for an interface that is not there.
+var missing = &hostnet.Interface{}
+
+// name is an interface's own.
+func (s *survey) name(name string) string {
+	if _, known := s.names[name]; !known {
+		s.names[name] = s.kernel.Name(name)
+	}
+	return s.names[name]
+}
+
+func (s *survey) describe(name string) *hostnet.Interface {
+	if s.interfaces[name] == nil {
+		found, err := s.kernel.Describe(name)
+		s.interfaces[name], s.err = cmp.Or(found, missing), cmp.Or(s.err, err)
+	}
+	return s.interfaces[name]
+}
+
+// locate works out the attachments of each link and flow, and the layout of each attachment.
 func (d *Datapath) locate() {
-	names := map[string]string{"": ""}
-	outgoing := func(name string) Attachment {
-		if _, known := names[name]; !known {
-			names[name] = d.kernel.Name(name)
-		}
-		return Attachment{names[name], Out}
-	}
+	s := &survey{kernel: d.kernel, names: map[string]string{"": ""}, interfaces: map[string]*hostnet.Interface{}}
 	for i := range d.links {
-		d.links[i].attachment = outgoing(d.links[i].Interface)
+		d.links[i].attachment = Attachment{s.name(d.links[i].Interface), Out}
 	}
-	routes := map[netip.Prefix][]string{}
-	var problem error
+	var destinations []netip.Prefix
+	for i := range d.flows {
+		if f := &d.flows[i]; f.Interface == "" {
+			destinations = append(destinations, f.Match.Dst...)
+		}
+	}
+	var routes map[netip.Prefix]hostnet.Exits
+	routes, s.err = d.kernel.Exits(destinations)
+	var problems []error
 	for i := range d.flows {
 		f := &d.flows[i]
-		if f.Interface != "" {
-			f.attachment = outgoing(f.Interface)
-			continue
-		}
-		var exits []string
-		for _, dst := range f.Match.Dst {
-			if _, known := routes[dst]; !known {
-				routes[dst] = d.exits(dst)
+		names := []string{s.name(f.Interface)}
+		if f.Interface == "" {
+			var problem error
+			if names, problem = f.routedExits(routes, s); problem != nil {
+				problems = append(problems, problem)
 			}
-			exits = append(exits, routes[dst]...)
 		}
-		if len(exits) == 0 {
+		f.setExits(names, s.describe)
+	}
+	d.problems[routesTopic], d.locateFailed = cmp.Or(s.err, firstOf(problems)), s.err != nil
+	d.layOut()
+}
+
+// routedExits gives the exits of a flow that names no interface. If its routes are gone, it stays where it was.
+func (f *flow) routedExits(routes map[netip.Prefix]hostnet.Exits, s *survey) (names []string, problem error) {
+	f.seenOn = slices.DeleteFunc(f.seenOn, func(name string) bool { return s.describe(name) == missing })
+	names = slices.Clone(f.seenOn)
+	keepEarlier, allLocal := false, true
+	for _, dst := range f.Match.Dst {
+		exits := routes[dst]
+		switch {
+		case exits.Local && dst.Addr().IsLoopback():
+			exits.Interfaces = []string{"lo"}
+		case exits.Local:
+			problem = fmt.Errorf("flow %s: %v is an address of this host, so packets for it arrive and do not leave. "+
+				"Limiting those takes `direction: in`, which this version does not have: shape them on the node that sends or forwards them, "+
+				"or write `interface: lo` for this host's traffic to itself", f.Name, dst)
+		case exits.Pending:
+			keepEarlier, problem = true, fmt.Errorf("flow %s may not be shaped everywhere yet: the routing tables are still being read", f.Name)
+		}
+		names, allLocal = appendNew(names, exits.Interfaces...), allLocal && exits.Local
+	}
+	if len(names) == len(f.seenOn) && !allLocal {
+		keepEarlier = true
+		if len(names) == 0 {
 			problem = cmp.Or(problem, fmt.Errorf("flow %s: there is no route to %v", f.Name, f.Match.Dst[0]))
-			continue
-		}
-		f.attachment = Attachment{exits[0], Out}
-		if other := slices.IndexFunc(exits, func(name string) bool { return name != exits[0] }); other >= 0 {
-			problem = cmp.Or(problem, fmt.Errorf("flow %s leaves by both %s and %s, and is shaped on %[2]s only; split it into two flows",
-				f.Name, exits[0], exits[other]))
 		}
 	}
-	d.routeProblem = problem
+	for _, e := range f.exits {
+		if keepEarlier && s.describe(e.attachment.Interface) != missing {
+			names = appendNew(names, e.attachment.Interface)
+		}
+	}
+	if len(names) > mostExits {
+		return names[:mostExits], fmt.Errorf("flow %s can leave by more than %d interfaces, and is not shaped on %s; give it an `interface` or a narrower `dst`",
+			f.Name, mostExits, label.Some(names[mostExits:], namesShown))
+	}
+	return names, problem
 }
 
-// exits gives the interfaces of the routes to a few addresses spread over a
-// prefix. Listing every route inside it would take too long on a large router.
-func (d *Datapath) exits(p netip.Prefix) (names []string) {
-	for _, address := range spreadOver(p) {
-		if name, err := d.kernel.Route(address); err == nil {
-			names = append(names, name)
+func appendNew(list []string, more ...string) []string {
+	for _, name := range more {
+		if !slices.Contains(list, name) {
+			list = append(list, name)
 		}
 	}
-	// An address of this host says nothing of the others in its prefix.
-	if away := slices.DeleteFunc(slices.Clone(names), func(name string) bool { return name == "lo" }); len(away) > 0 {
-		return away
-	}
-	return names
-}
-
-// spreadOver gives the addresses at a half, a quarter and three quarters of a prefix.
-// Its ends would not do: the first address of a default route is this host.
-func spreadOver(p netip.Prefix) (addresses []netip.Addr) {
-	for _, quarters := range []byte{2, 1, 3} {
-		bytes := p.Addr().AsSlice()
-		for i, bit := range []byte{quarters >> 1, quarters & 1} {
-			if at := p.Bits() + i; at < p.Addr().BitLen() {
-				bytes[at/8] |= bit << (7 - at%8)
-			}
-		}
-		address, _ := netip.AddrFromSlice(bytes)
-		addresses = append(addresses, address)
-	}
-	return slices.Compact(addresses)
+	return list
 }

@@ -60,47 +60,33 @@ func (d *Datapath) Maintain() {
 	if d.config.Now()-d.reconciledAt < d.state.interval() {
 		return
 	}
-	if d.state.isOutdated() {
+	if d.state.isOutdated() || d.locateFailed {
 		d.locate()
 	}
 	_ = d.reconcile() // Its errors are among the problems.
 }
 
-// wanted gives the flows to shape on each attachment that needs a pipeline.
-func (d *Datapath) wanted() map[Attachment][]*flow {
-	wanted := map[Attachment][]*flow{}
-	for i := range d.links {
-		wanted[d.links[i].attachment] = nil
-	}
-	for i := range d.flows {
-		f := &d.flows[i]
-		if d.config.DryRun {
-			wanted[f.attachment] = nil
-		} else {
-			wanted[f.attachment] = append(wanted[f.attachment], f)
-		}
-	}
-	maps.DeleteFunc(wanted, func(at Attachment, _ []*flow) bool { return at.Interface == "" })
-	return wanted
-}
-
 // reconcile makes the pipelines what they should be. It attaches before it detaches, so
-// that a flow which moves is never without a bucket.
+// that a flow which moves is never without a bucket. It fails only for an attachment that
+// is needed; the others' failures are among the problems.
 func (d *Datapath) reconcile() (err error) {
-	wanted, before := d.wanted(), maps.Clone(d.pipelines)
-	maps.DeleteFunc(d.pipelines, func(at Attachment, _ *pipeline) bool { _, stays := wanted[at]; return !stays })
+	before := maps.Clone(d.pipelines)
+	maps.DeleteFunc(d.pipelines, func(at Attachment, _ *pipeline) bool { return d.layouts[at] == nil })
 	clear(d.attachmentProblems)
+	next := inSync
 	byName := func(a, b Attachment) int { return cmp.Compare(a.String(), b.String()) }
-	for _, at := range slices.SortedFunc(maps.Keys(wanted), byName) {
-		switch failure := d.ensure(at, wanted[at]); {
+	for _, at := range slices.SortedFunc(maps.Keys(d.layouts), byName) {
+		switch failure := d.ensure(at, d.layouts[at]); {
 		case failure == nil:
-			d.attachmentProblems[at] = d.pipelines[at].diagnose()
 		case errors.Is(failure, ErrNoInterface):
 			delete(d.pipelines, at)
 			names, _ := d.kernel.Interfaces()
 			d.attachmentProblems[at] = fmt.Errorf("waiting for interface %s, which does not exist%s", at.Interface, suggest.Hint(at.Interface, names))
+		case d.layouts[at].needed:
+			d.attachmentProblems[at], next, err = failure, failed, errors.Join(err, failure)
 		default:
-			d.attachmentProblems[at], err = failure, errors.Join(err, failure)
+			d.attachmentProblems[at], next = fmt.Errorf("flow %s has a route by %s and is not shaped there (give it an `interface` if it never goes that way): %w",
+				d.layouts[at].leaving[0].Name, at, failure), failed
 		}
 	}
 	for at, p := range before {
@@ -109,32 +95,37 @@ func (d *Datapath) reconcile() (err error) {
 		}
 	}
 	for i := range d.flows {
-		d.flows[i].pipeline = d.pipelines[d.flows[i].attachment]
+		for j := range d.flows[i].exits {
+			e := &d.flows[i].exits[j]
+			e.pipeline = d.pipelines[e.attachment]
+		}
 	}
 	for i := range d.links {
 		d.links[i].pipeline = d.pipelines[d.links[i].attachment]
 	}
-	d.state, d.reconciledAt = inSync, d.config.Now()
-	if err != nil {
-		d.state = failed
-	}
+	d.diagnose()
+	d.state, d.reconciledAt = next, d.config.Now()
 	return err
 }
 
 // ensure keeps an attachment's pipeline if that is intact and still fits, and otherwise attaches another.
-func (d *Datapath) ensure(at Attachment, shaped []*flow) error {
+func (d *Datapath) ensure(at Attachment, l *layout) error {
 	log := d.config.Log
+	var shaped []*flow
+	if !d.config.DryRun {
+		shaped = slices.DeleteFunc(slices.Clone(l.leaving), func(f *flow) bool { return f.exit(at).guard.state == released })
+	}
 	if p := d.pipelines[at]; p != nil {
 		damage := p.verify()
-		if damage == nil && p.fits(d.catalog, shaped) {
-			p.catalog, p.shaped = d.catalog, shaped
+		if damage == nil && p.fits(l, shaped) {
+			p.layout, p.shaped = l, shaped
 			return p.writeSettings()
 		}
 		if damage != nil && !errors.Is(damage, ErrNoInterface) && !d.state.hasFailed() {
 			log.Warn("setting an interface up again", "interface", at.String(), "reason", damage)
 		}
 	}
-	p, err := d.attach(at, shaped)
+	p, err := d.attach(at, l, shaped)
 	if err != nil {
 		return err
 	}

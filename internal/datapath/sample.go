@@ -9,23 +9,20 @@ import (
 )
 
 // Sample gives the bytes since the last one, also across a change of catalog or of
-// pipelines. The result holds until the next call.
+// pipelines. The result holds until the next call. It also sets the buckets that share a
+// flow's rate.
 func (d *Datapath) Sample() *sample.Traffic {
-	d.counterProblem = nil
+	var failures error
 	for at, p := range d.pipelines {
 		if err := p.read(); err != nil {
-			d.counterProblem = errors.Join(d.counterProblem, fmt.Errorf("%s: %w", at, err))
+			failures = errors.Join(failures, fmt.Errorf("%s: %w", at, err))
 		}
 	}
+	d.problems[countersTopic] = failures
 	now := d.config.Now()
 	d.traffic.Elapsed, d.sampledAt = now-d.sampledAt, now
-	for i := range d.flows {
-		f := &d.flows[i]
-		d.traffic.Flows[i], f.carried = f.carried, sample.Flow{}
-		if d.isCounting(f.pipeline) {
-			f.pipeline.addFlow(&d.traffic.Flows[i], f.Position)
-		}
-	}
+	d.sampleFlows()
+	d.findStrays()
 	for i := range d.links {
 		l, s := &d.links[i], &d.traffic.Links[i]
 		*s = sample.Link{Counted: d.isCounting(l.pipeline), Flows: s.Flows[:0]}
@@ -37,6 +34,38 @@ func (d *Datapath) Sample() *sample.Traffic {
 	return &d.traffic
 }
 
+func (d *Datapath) sampleFlows() {
+	elapsed, splitMoved := d.traffic.Elapsed, false
+	for i := range d.flows {
+		f, s := &d.flows[i], &d.traffic.Flows[i]
+		*s, f.carried = f.carried, sample.Flow{}
+		for j := range f.exits {
+			d.sampleExit(f, &f.exits[j])
+		}
+		f.addExits(s, elapsed)
+		if !d.config.DryRun && f.updateSplit(s.Sent, elapsed) {
+			splitMoved = true
+		}
+	}
+	if splitMoved {
+		d.writeSettings()
+	}
+}
+
+func (d *Datapath) sampleExit(f *flow, e *exit) {
+	e.latest = sample.Flow{}
+	if !d.isCounting(e.pipeline) {
+		return
+	}
+	e.pipeline.addFlow(&e.latest, f.Flow)
+	if e.guard.isIdle(e.latest) {
+		return
+	}
+	if e.guard.observe(e.latest, d.traffic.Elapsed, e.pipeline.Rate(f.bucket), e.iface.MTU) {
+		d.state = d.state.afterChange()
+	}
+}
+
 func (d *Datapath) isCounting(p *pipeline) bool {
 	return p != nil && p.catalog == d.catalog && !p.readFailed
 }
@@ -45,7 +74,8 @@ func (d *Datapath) sampleLink(l *link, s *sample.Link) {
 	p := l.pipeline
 	s.Unmatched = p.unmatched() + l.carriedUnmatched
 	for position := range d.catalog.Flows {
-		f, bytes := &d.catalog.Flows[position], p.sent(position)
+		f := &d.catalog.Flows[position]
+		bytes := p.sent(f)
 		if l.carried != nil {
 			bytes += l.carried[f.ID]
 		}
@@ -63,10 +93,14 @@ func (d *Datapath) sampleLink(l *link, s *sample.Link) {
 // carry keeps the last bytes of a detached pipeline with the flows and links that it
 // counted. It goes by ID, since positions may have changed.
 func (d *Datapath) carry(p *pipeline) {
+	left := map[catalog.FlowID]*catalog.Flow{}
+	for _, was := range p.leaving {
+		left[was.ID] = was.Flow
+	}
 	for i := range d.flows {
 		f := &d.flows[i]
-		if was := p.catalog.Flow(f.ID); was != nil && f.pipeline == p {
-			p.addFlow(&f.carried, was.Position)
+		if was := left[f.ID]; was != nil {
+			p.addFlow(&f.carried, was)
 		}
 	}
 	for i := range d.links {
@@ -78,23 +112,29 @@ func (d *Datapath) carry(p *pipeline) {
 			l.carried = map[catalog.FlowID]uint64{}
 		}
 		l.carriedUnmatched += p.unmatched()
-		for position, was := range p.catalog.Flows {
-			if bytes := p.sent(position); bytes > 0 {
+		for _, was := range p.order {
+			if bytes := p.sent(was); bytes > 0 {
 				l.carried[was.ID] += bytes
 			}
 		}
 	}
 }
 
-// addFlow, sent and unmatched are about the time between the last two readings.
-func (p *pipeline) addFlow(to *sample.Flow, position int) {
-	to.Offered += p.counts.Offered[position] - p.previous.Offered[position]
-	to.Sent += p.sent(position)
-	to.Waited += p.counts.Waited[position] - p.previous.Waited[position]
+// addFlow, sent and unmatched are about the time between the last two readings. A flow
+// must be one of the pipeline's catalog.
+func (p *pipeline) addFlow(to *sample.Flow, f *catalog.Flow) {
+	if i := p.rank[f.Position]; i != leftOut {
+		to.Offered += p.counts.Offered[i] - p.previous.Offered[i]
+		to.Sent += p.counts.Sent[i] - p.previous.Sent[i]
+		to.Waited += p.counts.Waited[i] - p.previous.Waited[i]
+	}
 }
 
-func (p *pipeline) sent(position int) uint64 {
-	return p.counts.Sent[position] - p.previous.Sent[position]
+func (p *pipeline) sent(f *catalog.Flow) uint64 {
+	if i := p.rank[f.Position]; i != leftOut {
+		return p.counts.Sent[i] - p.previous.Sent[i]
+	}
+	return 0
 }
 
 func (p *pipeline) unmatched() uint64 { return p.counts.Unmatched - p.previous.Unmatched }

@@ -12,11 +12,15 @@ import (
 	"time"
 
 	"github.com/fairway-net/fairway/internal/datapath"
+	"github.com/fairway-net/fairway/internal/hostnet"
 	"github.com/fairway-net/fairway/network"
 )
 
 // leastRate is the one that a real bucket never goes under.
 const leastRate = 8 * network.Kbit
+
+// Local stands for the host itself in a route.
+const Local = "local"
 
 // Host is a network namespace. Like a real one, it outlasts those who open it.
 type Host struct {
@@ -24,11 +28,11 @@ type Host struct {
 	OpenErr, AttachErr, WriteErr error
 	// BeforeAttach, if set, runs while the earlier pipeline is still in the path.
 	BeforeAttach func()
-	// Attaches, Writes and Lookups count the calls of Attach, SetBuckets and Route.
+	// Attaches, Writes and Lookups count the calls of Attach, SetBuckets and Exits.
 	Attaches, Writes, Lookups int
 
 	interfaces map[string]*Interface
-	routes     map[netip.Prefix]string
+	routes     map[netip.Prefix][]string
 	changed    bool
 	opened     *kernel
 }
@@ -39,6 +43,13 @@ type Interface struct {
 	Down    bool
 	// Bypassed sends packets past the pipeline.
 	Bypassed bool
+	// Stuck makes its buckets swallow all packets, and Mute makes the interface itself do so.
+	Stuck, Mute bool
+	// Parent is the interface that its packets pass next, if any.
+	Parent string
+	Tunnel bool
+	// RootLimit is reported, and not enforced.
+	RootLimit hostnet.Limit
 
 	sent     uint64
 	pipeline *pipeline
@@ -46,7 +57,7 @@ type Interface struct {
 
 // NewHost has the named interfaces, and no routes.
 func NewHost(interfaces ...string) *Host {
-	h := &Host{interfaces: map[string]*Interface{}, routes: map[netip.Prefix]string{}}
+	h := &Host{interfaces: map[string]*Interface{}, routes: map[netip.Prefix][]string{}}
 	for _, name := range interfaces {
 		h.Add(name)
 	}
@@ -65,23 +76,31 @@ func (h *Host) Remove(name string) {
 // Interface is nil if there is none of that name.
 func (h *Host) Interface(name string) *Interface { return h.interfaces[name] }
 
-// SetRoute routes a prefix by an interface.
-func (h *Host) SetRoute(prefix, name string) {
-	h.routes[netip.MustParsePrefix(prefix)], h.changed = name, true
+// SetRoute routes a prefix by any number of interfaces, or by [Local].
+func (h *Host) SetRoute(prefix string, names ...string) {
+	h.routes[netip.MustParsePrefix(prefix)], h.changed = names, true
 }
 
 // Damage takes the pipeline off an interface, as another tool might.
 func (h *Host) Damage(name string) { h.interfaces[name].pipeline = nil }
 
 // Send offers an interface bytes for a port, spread over a time. Of a match, only the
-// destination ports count. A bucket drops what exceeds its rate, and then all the rest has waited.
+// destination ports count, if it has any. A bucket drops what exceeds its rate, and then all the rest has waited.
 func (h *Host) Send(name string, port uint16, bytes uint64, over time.Duration) {
 	i := h.interfaces[name]
 	if i.pipeline != nil && !i.Bypassed {
 		bytes = i.pipeline.pass(port, bytes, over)
 	}
-	i.sent += bytes
+	if !i.Mute {
+		i.sent += bytes
+	}
+	if i.Parent != "" {
+		h.Send(i.Parent, port, bytes, over)
+	}
 }
+
+// Sent is the bytes that the interface has transmitted.
+func (i *Interface) Sent() uint64 { return i.sent }
 
 // String shows what is attached: a line for each interface, with each bucket's ID, flow and rate.
 func (h *Host) String() string {
@@ -135,14 +154,44 @@ func (k *kernel) Name(name string) string {
 	return name
 }
 
-func (k *kernel) Route(dst netip.Addr) (string, error) {
-	k.host.Lookups++
-	for bits := dst.BitLen(); bits >= 0; bits-- {
-		if name := k.host.routes[netip.PrefixFrom(dst, bits).Masked()]; k.host.interfaces[name] != nil {
-			return name, nil
-		}
+func (k *kernel) Describe(name string) (*hostnet.Interface, error) {
+	i := k.host.interfaces[name]
+	if i == nil {
+		return nil, nil
 	}
-	return "", fmt.Errorf("no route to %s", dst)
+	found := &hostnet.Interface{MTU: 1500, Tunnel: i.Tunnel}
+	for ; i.Parent != ""; i = k.host.interfaces[i.Parent] {
+		found.Lower = append(found.Lower, i.Parent)
+	}
+	return found, nil
+}
+
+func (k *kernel) Exits(destinations []netip.Prefix) (map[netip.Prefix]hostnet.Exits, error) {
+	h, all := k.host, map[netip.Prefix]hostnet.Exits{}
+	h.Lookups++
+	for _, dst := range destinations {
+		var exits hostnet.Exits
+		for _, route := range slices.SortedFunc(maps.Keys(h.routes), netip.Prefix.Compare) {
+			for _, name := range h.routes[route] {
+				exits.Local = exits.Local || name == Local && route.Overlaps(dst) && route.Bits() <= dst.Bits()
+				if route.Overlaps(dst) && h.interfaces[name] != nil && !slices.Contains(exits.Interfaces, name) {
+					exits.Interfaces = append(exits.Interfaces, name)
+				}
+			}
+		}
+		if exits.Local {
+			exits.Interfaces = nil
+		}
+		all[dst] = exits
+	}
+	return all, nil
+}
+
+func (k *kernel) RootLimit(name string) (limit hostnet.Limit, _ error) {
+	if i := k.host.interfaces[name]; i != nil {
+		limit = i.RootLimit
+	}
+	return limit, nil
 }
 
 func (k *kernel) Attach(at datapath.Attachment, spec datapath.Spec) (datapath.Pipeline, error) {

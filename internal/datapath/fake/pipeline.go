@@ -20,7 +20,7 @@ type pipeline struct {
 // pass counts bytes, and returns how many get through.
 func (p *pipeline) pass(port uint16, bytes uint64, over time.Duration) uint64 {
 	fits := func(m network.Match) bool {
-		return slices.ContainsFunc(m.DstPorts, func(r network.PortRange) bool { return r.First <= port && port <= r.Last })
+		return len(m.DstPorts) == 0 || slices.ContainsFunc(m.DstPorts, func(r network.PortRange) bool { return r.First <= port && port <= r.Last })
 	}
 	flow := slices.IndexFunc(p.spec.Flows, func(f network.Flow) bool { return fits(*f.Match) })
 	if flow < 0 || slices.ContainsFunc(p.spec.Exempt, fits) {
@@ -29,6 +29,9 @@ func (p *pipeline) pass(port uint16, bytes uint64, over time.Duration) uint64 {
 	}
 	p.counts.Offered[flow] += bytes
 	if i := slices.IndexFunc(p.spec.Buckets, func(b datapath.Bucket) bool { return b.Flow == flow }); i >= 0 {
+		if p.iface.Stuck {
+			return 0
+		}
 		if allowed := uint64(float64(p.Rate(p.spec.Buckets[i].ID)) / 8 * over.Seconds()); bytes > allowed {
 			bytes = allowed
 			p.counts.Waited[flow] += bytes

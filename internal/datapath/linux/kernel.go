@@ -10,13 +10,15 @@ import (
 
 	"github.com/fairway-net/fairway/ebpf"
 	"github.com/fairway-net/fairway/internal/datapath"
+	"github.com/fairway-net/fairway/internal/hostnet"
 	"github.com/fairway-net/fairway/network"
 	"github.com/fairway-net/fairway/shaper"
 )
 
-// kernel is a [datapath.Kernel]. Changed, Name and Route are the shaper's.
+// kernel is a [datapath.Kernel]. Name is the shaper's, and what else only looks is the host's.
 type kernel struct {
 	*shaper.Shaper
+	*hostnet.Host
 	unlock func() error
 	// attached has the pipeline in each interface's path, by its index, which a rename does not change.
 	attached map[int]datapath.Pipeline
@@ -35,7 +37,11 @@ func Open() (datapath.Kernel, error) {
 	if err != nil {
 		return nil, errors.Join(err, unlock())
 	}
-	return &kernel{s, unlock, map[int]datapath.Pipeline{}}, nil
+	host, err := hostnet.Open()
+	if err != nil {
+		return nil, errors.Join(err, s.Close(), unlock())
+	}
+	return &kernel{s, host, unlock, map[int]datapath.Pipeline{}}, nil
 }
 
 // Check says whether flows fit a classifier. It needs no privileges.
@@ -52,7 +58,9 @@ func classifierSpec(spec datapath.Spec) ebpf.Spec {
 	return ebpf.Spec{Flows: flows, Exempt: spec.Exempt}
 }
 
-func (k *kernel) Close() error { return errors.Join(k.Shaper.Close(), k.unlock()) }
+func (k *kernel) Close() error { return errors.Join(k.Shaper.Close(), k.Host.Close(), k.unlock()) }
+
+func (k *kernel) Changed() bool { return k.Host.Changed() }
 
 func (k *kernel) Interfaces() ([]string, error) {
 	names, err := k.Shaper.Interfaces()

@@ -1,0 +1,58 @@
+package agent
+
+import (
+	"testing"
+	"time"
+
+	"github.com/fairway-net/fairway/internal/hostnet"
+	"github.com/fairway-net/fairway/network"
+)
+
+func TestAStuckBucketIsTakenAwayAndTriedAgain(t *testing.T) {
+	a := busyAgent(t)
+	a.offer("eth0", 2, 0)
+	a.host.Interface("eth0").Stuck = true
+	a.pass(1500 * time.Millisecond)
+	a.transmits(map[string]float64{"eth0": 50})
+	a.wantProblemWith("flow small is not limited on eth0")
+	a.wantMbit("the rate without a bucket", a.flow("small").Rate, 0)
+
+	a.host.Attaches = 0
+	for range 120 {
+		a.pass(500 * time.Millisecond)
+		a.wantProblemWith("flow small is not limited on eth0")
+	}
+	if a.host.Attaches != 4 {
+		t.Errorf("%d attachments in a minute, want two for each trial, after 10 s and 20 s more", a.host.Attaches)
+	}
+	a.host.Interface("eth0").Stuck = false
+	a.offer("eth0", 2, 50)
+	a.pass(20 * time.Second)
+	a.wantHost(twoBuckets)
+	a.wantProblems()
+}
+
+func TestAnInterfaceThatTransmitsNothingIsReported(t *testing.T) {
+	a := busyAgent(t)
+	a.host.Interface("eth0").Mute = true
+	a.pass(3 * time.Second)
+	a.wantProblems() // Its counters might be slow.
+	a.pass(4 * time.Second)
+	a.wantProblemWith("interface eth0 transmits nothing")
+	a.host.Interface("eth0").Mute = false
+	a.pass(2 * time.Second)
+	a.wantProblems()
+}
+
+func TestARootQdiscSlowerThanItsLinkIsReported(t *testing.T) {
+	a := busyAgent(t)
+	for mbit, reported := range map[network.Rate]bool{0: false, 32: true, 39: true, 40: false, 100: false} {
+		a.host.Interface("eth0").RootLimit = hostnet.Limit{Kind: "tbf", Rate: mbit * network.Mbit}
+		a.pass(7 * time.Second)
+		if reported {
+			a.wantProblemWith("link wan has a capacity of 40 Mbit/s, but the tbf qdisc of eth0 passes only " + (mbit * network.Mbit).String())
+		} else {
+			a.wantProblems()
+		}
+	}
+}

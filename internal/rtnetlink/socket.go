@@ -1,0 +1,134 @@
+package rtnetlink
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"time"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+const (
+	// bufferSize is the most that the kernel puts in one part of a listing.
+	bufferSize = 32 << 10
+	timeout    = 5 * time.Second
+	// mostEvents bounds the time that one Drain takes.
+	mostEvents = 1024
+)
+
+// ErrInterrupted says that a listing may be incomplete, since what it lists changed meanwhile.
+var ErrInterrupted = errors.New("the listing was interrupted by a change")
+
+// Socket stays in the network namespace in which it was opened. It serves for
+// either requests or events.
+type Socket struct {
+	fd          int
+	seq         uint32
+	in          []byte
+	interrupted bool
+}
+
+// Dial opens a socket, which hears the events of the given RTNLGRP groups.
+func Dial(groups ...int) (*Socket, error) {
+	kind := unix.SOCK_RAW | unix.SOCK_CLOEXEC
+	if len(groups) > 0 {
+		kind |= unix.SOCK_NONBLOCK
+	}
+	fd, err := unix.Socket(unix.AF_NETLINK, kind, unix.NETLINK_ROUTE)
+	if err != nil {
+		return nil, fmt.Errorf("opening a netlink socket: %w", err)
+	}
+	limit := unix.NsecToTimeval(timeout.Nanoseconds())
+	err = errors.Join(
+		unix.SetsockoptTimeval(fd, unix.SOL_SOCKET, unix.SO_RCVTIMEO, &limit),
+		unix.Bind(fd, &unix.SockaddrNetlink{Family: unix.AF_NETLINK}),
+	)
+	for _, group := range groups {
+		err = errors.Join(err, unix.SetsockoptInt(fd, unix.SOL_NETLINK, unix.NETLINK_ADD_MEMBERSHIP, group))
+	}
+	if err != nil {
+		return nil, errors.Join(fmt.Errorf("setting up a netlink socket: %w", err), unix.Close(fd))
+	}
+	return &Socket{fd: fd, in: make([]byte, bufferSize)}, nil
+}
+
+// Close also ends a listing that is under way.
+func (s *Socket) Close() error { return unix.Close(s.fd) }
+
+// Ask sends a request, and visits each message of the answer. The flags are
+// NLM_F_DUMP for a listing, and NLM_F_ACK for one object.
+func (s *Socket) Ask(kind, flags uint16, body []byte, visit func(Message)) error {
+	err := s.Send(kind, flags, body)
+	for done := false; err == nil && !done; {
+		done, err = s.Receive(visit)
+	}
+	return err
+}
+
+// Send is the first half of Ask. The kernel does the work of a listing as it is received.
+func (s *Socket) Send(kind, flags uint16, body []byte) error {
+	s.seq, s.interrupted = s.seq+1, false
+	out := binary.NativeEndian.AppendUint32(s.in[:0], uint32(unix.SizeofNlMsghdr+len(body)))
+	out = binary.NativeEndian.AppendUint16(out, kind)
+	out = binary.NativeEndian.AppendUint16(out, flags|unix.NLM_F_REQUEST)
+	out = binary.NativeEndian.AppendUint32(out, s.seq)
+	out = binary.NativeEndian.AppendUint32(out, 0)
+	_, err := unix.Write(s.fd, append(out, body...))
+	return err
+}
+
+// Receive visits the next part of the answer. An error ends the answer.
+func (s *Socket) Receive(visit func(Message)) (done bool, err error) {
+	n, err := unix.Read(s.fd, s.in)
+	if errors.Is(err, unix.EINTR) {
+		return false, nil
+	}
+	if err != nil {
+		return true, fmt.Errorf("waiting for the kernel's answer: %w", err)
+	}
+	for in := s.in[:n]; len(in) > 0; {
+		var m Message
+		if m, in, err = Cut(in); err != nil {
+			return true, err
+		}
+		if m.Seq != s.seq {
+			continue // Left over from a request that timed out.
+		}
+		s.interrupted = s.interrupted || m.Flags&unix.NLM_F_DUMP_INTR != 0
+		switch {
+		case !m.IsLast():
+			visit(m)
+		case s.interrupted:
+			return true, ErrInterrupted
+		default:
+			return true, m.Failure()
+		}
+	}
+	return false, nil
+}
+
+// Drain visits the events that have come, and reports whether any were lost. It does not block.
+func (s *Socket) Drain(visit func(Message)) (lost bool) {
+	for range mostEvents {
+		// An ordinary read would wake Go's monitor thread, at every call.
+		n, _, errno := unix.RawSyscall(unix.SYS_READ, uintptr(s.fd), uintptr(unsafe.Pointer(&s.in[0])), uintptr(len(s.in)))
+		if errno == unix.ENOBUFS {
+			lost = true
+			continue
+		}
+		if errno != 0 {
+			break
+		}
+		for in := s.in[:n]; len(in) > 0; {
+			m, rest, err := Cut(in)
+			if err != nil {
+				return true
+			}
+			visit(m)
+			in = rest
+		}
+	}
+	return lost
+}
