@@ -2,11 +2,14 @@ package topology
 
 import "strings"
 
-// element is a part of an XML or GML document. XML attributes are children too.
+// element is a part of an XML, GML or JSON document, or a row of a table.
+// XML attributes are children too.
 type element struct {
 	name, text string
 	line       int
 	children   []*element
+	// list is set for an array of JSON.
+	list bool
 }
 
 // all gives the descendants at the end of a path of names, in any letter case.

@@ -17,7 +17,7 @@ func (g *graph) readGML(text string) error {
 	if err != nil {
 		return err
 	}
-	return g.readZoo(top, top.value("directed") == "1")
+	return g.readAttributed(top, isTrue(top.value("directed")))
 }
 
 // parseGML reads keys that are each followed by a number, a string or a list.

@@ -1,9 +1,11 @@
-// Package topology turns published topologies, from SNDlib and the Internet
-// Topology Zoo, into network files.
+// Package topology turns topologies into network files: those of SNDlib and the
+// Internet Topology Zoo, and graphs and edge lists as NetworkX, pandas and
+// spreadsheets save them.
 package topology
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/fairway-net/fairway/internal/text/label"
 	"github.com/fairway-net/fairway/network"
@@ -16,6 +18,12 @@ const (
 	maxDepth    = 32
 	maxNodes    = 4096
 	maxEdges    = 16_384
+	// maxColumns is for the cells of a row, and for the attributes of a link.
+	maxColumns = 1024
+	// maxCellBytes leaves room for a column of geometry.
+	maxCellBytes = 256 << 10
+	// No longer text is read as a number, a speed or the name of a capacity.
+	maxValueBytes = 200
 	// MaxFlows bounds both the demands of a file and [Options.Pairs].
 	MaxFlows = 100_000
 	// maxOutputBytes is the most YAML that package network reads.
@@ -29,6 +37,12 @@ type graph struct {
 	edges   []edge
 	demands []demand
 	notes   notes
+	// unused names the attributes of links that might have been their capacity.
+	unused []string
+
+	options Options
+	// unitUsed is set once a number is read for which the file has no unit.
+	unitUsed bool
 }
 
 type node struct {
@@ -68,6 +82,11 @@ func (n *notes) addList(what string, items []string) {
 	}
 }
 
+// addSet is addList for items that may repeat.
+func (n *notes) addSet(what string, items []string) {
+	n.addList(what, slices.Compact(slices.Sorted(slices.Values(items))))
+}
+
 // fault is a mistake in the file, or on one line of it if line is not zero.
 type fault struct {
 	line  int
@@ -80,12 +99,18 @@ func faultf(line int, format string, args ...any) error {
 	return &fault{line, fmt.Sprintf(format, args...)}
 }
 
+var errNoLinks = faultf(0, "there are no links between nodes")
+
+func errTooManyLinks(line int) error {
+	return faultf(line, "there are more than %d links, which is the limit", maxEdges)
+}
+
 func (g *graph) checkSize() error {
 	switch {
 	case len(g.nodes) > maxNodes:
 		return faultf(g.nodes[maxNodes].line, "there are more than %d nodes, which is the limit", maxNodes)
 	case len(g.edges) > maxEdges:
-		return faultf(g.edges[maxEdges].line, "there are more than %d links, which is the limit", maxEdges)
+		return errTooManyLinks(g.edges[maxEdges].line)
 	case len(g.demands) > MaxFlows:
 		return faultf(g.demands[MaxFlows].line, "there are more than %d demands, which is the limit", MaxFlows)
 	}

@@ -29,7 +29,11 @@ type Options struct {
 	// Capacity is that of links which have none in the file. If it is zero, such a
 	// link is an error.
 	Capacity network.Rate
-	Demands  DemandUse
+	// CapacityFrom, unless empty, names the only attribute or column that holds capacities.
+	CapacityFrom string
+	// Unit, unless zero, is that of numbers for which the file states none that is understood.
+	Unit    network.Rate
+	Demands DemandUse
 	// Pairs, unless zero, is the size of a sample of the demands or node pairs.
 	Pairs int
 	Seed  uint64
@@ -56,7 +60,7 @@ func Import(path string, r io.Reader, o Options) (*Result, error) {
 }
 
 func convert(source string, r io.Reader, o Options) (*Result, error) {
-	g, err := read(r)
+	g, err := read(r, o)
 	if err != nil {
 		return nil, err
 	}
@@ -67,7 +71,7 @@ func convert(source string, r io.Reader, o Options) (*Result, error) {
 	if err := d.addNodes(g.nodes); err != nil {
 		return nil, err
 	}
-	if err := d.addLinks(g.edges, o.Capacity); err != nil {
+	if err := d.addLinks(g.edges, o.Capacity, g.unused); err != nil {
 		return nil, err
 	}
 	if err := d.addFlows(g.demands, o); err != nil {

@@ -140,7 +140,7 @@ func TestSampleIsSeededAndEven(t *testing.T) {
 }
 
 func TestFilesAsPeopleSaveThem(t *testing.T) {
-	for _, name := range []string{"square.txt", "square.xml", "islands.graphml"} {
+	for _, name := range []string{"square.txt", "square.xml", "islands.graphml", "testbed.json", "testbed.csv"} {
 		text := fixture(t, name)
 		want, _, _ := imported(t, text, gigabit)
 		forms := []string{"\ufeff" + text, strings.ReplaceAll(text, "\n", "\r\n"), strings.ReplaceAll(text, "\n", "\r"),
@@ -166,8 +166,10 @@ func TestSpeedInLabel(t *testing.T) {
 		"4 x STM-1": 622.08, "DS-3": 44.736, "10G": 10000, "10 GbE": 10000,
 		"100-155 Mbit/s": 0, "34/45 Mbit/s": 0, "<10 Gbps": 0, "OC3 and below": 0, "OC3/OC12": 0, "10 MB/s": 0, "2,5 Gbps": 0,
 		"Nx10G": 0, "n x 10G": 0, "up to 1 Gbps": 0, "Dark Blue": 0, "10": 0, "100 km": 0, "500 m": 0, "10G + 10G": 0,
+		"STM-16x4": 9953.28, "10GEx12": 120000, "1Gex2": 2000, "40G (x2)": 80000, "100 Mbit/s * 3": 300, "E1": 2.048, "1 Gbit/sec": 1000,
+		"e1": 0, ".5 Gbps": 0, "10G & 10G": 0, "10Gx2.5": 0, "10Gx0": 0, "two 10G": 0, "half STM-1": 0, "5m x2": 0,
 	} {
-		if got := speedInLabel(text); got-mbit*network.Mbit > 1 || mbit*network.Mbit-got > 1 {
+		if got := speedInLabel(text).total(); got-mbit*network.Mbit > 1 || mbit*network.Mbit-got > 1 {
 			t.Errorf("%q is %v, want %v", text, got, mbit*network.Mbit)
 		}
 	}
@@ -178,7 +180,9 @@ func TestErrorsNameFileLineAndCause(t *testing.T) {
 	edit := func(from, to string) string { return strings.Replace(square, from, to, 1) }
 	for want, text := range map[string]string{
 		"f: is empty":                                "\n",
-		"f: is not a topology":                       "links: []",
+		"f: is not a topology in":                    "Nothing of the kind.",
+		"f: is not a topology but a network file":    "links: []",
+		"f: is a spreadsheet":                        "PK\x03\x04 xl/workbook.xml",
 		"f: is compressed":                           "\x1f\x8b\x08",
 		"f: is larger than the limit of 16 MiB":      strings.Repeat(" ", maxBytes+1),
 		`f:5: unit "ERLANG"`:                         edit("MBITPERSEC", "ERLANG"),
@@ -211,7 +215,7 @@ func TestErrorsNameFileLineAndCause(t *testing.T) {
 }
 
 func FuzzImport(f *testing.F) {
-	for _, name := range []string{"square.txt", "square.xml", "islands.gml", "islands.graphml"} {
+	for _, name := range []string{"square.txt", "square.xml", "islands.gml", "islands.graphml", "testbed.json", "testbed.csv"} {
 		f.Add(fixture(f, name))
 	}
 	long := strings.Repeat("x", 99)

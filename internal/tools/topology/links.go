@@ -16,7 +16,7 @@ type link struct {
 }
 
 // addLinks makes two links, one after the other, for each pair of neighbours.
-func (d *draft) addLinks(edges []edge, fallback network.Rate) error {
+func (d *draft) addLinks(edges []edge, fallback network.Rate, unused []string) error {
 	var loops []string
 	var lacking []edge
 	position := map[pair]int{}
@@ -47,11 +47,15 @@ func (d *draft) addLinks(edges []edge, fallback network.Rate) error {
 	}
 	switch total := len(edges) - len(loops); {
 	case total == 0:
-		return faultf(0, "there are no links between nodes")
+		return errNoLinks
 	case len(lacking) > 0 && fallback == 0:
 		first, _ := d.resolve("link", lacking[0].ends)
-		return faultf(lacking[0].line, "link %s has no capacity (%d of the %d links have none); give them one with --capacity, such as --capacity 10gbit",
-			d.linkName(first), len(lacking), total)
+		alternative := ""
+		if len(unused) > 0 {
+			alternative = ", or say with --capacity-from which of the unused values it is: " + someQuoted(unused)
+		}
+		return faultf(lacking[0].line, "link %s has no capacity (%d of the %d links have none); give them one with --capacity, such as --capacity 10gbit%s",
+			d.linkName(first), len(lacking), total, alternative)
 	case len(lacking) > 0:
 		d.notes.addf("Links without a capacity in the file get %s from --capacity (%d of %d).", wholeBits(fallback), len(lacking), total)
 	case fallback > 0:

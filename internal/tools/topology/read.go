@@ -14,15 +14,9 @@ import (
 	"github.com/fairway-net/fairway/internal/text/label"
 )
 
-const formats = "SNDlib (native or XML), GraphML or GML"
+var declaredEncoding = regexp.MustCompile(`^\s*<\?xml[^>]*encoding\s*=\s*["']([^"']+)`)
 
-var (
-	declaredEncoding = regexp.MustCompile(`^\s*<\?xml[^>]*encoding\s*=\s*["']([^"']+)`)
-	sndlibOpening    = regexp.MustCompile(`(?im)^\s*(\?SNDlib|NODES\s*\()`)
-	gmlOpening       = regexp.MustCompile(`(?i)\bgraph\s*\[`)
-)
-
-func read(r io.Reader) (*graph, error) {
+func read(r io.Reader, o Options) (*graph, error) {
 	data, err := io.ReadAll(io.LimitReader(r, maxBytes+1))
 	if err != nil {
 		return nil, err
@@ -30,31 +24,30 @@ func read(r io.Reader) (*graph, error) {
 	if len(data) > maxBytes {
 		return nil, faultf(0, "is larger than the limit of %d MiB", maxBytes>>20)
 	}
+	if isSpreadsheet(data) {
+		return nil, faultf(0, "is a spreadsheet; save its sheet of links as CSV")
+	}
 	if bytes.HasPrefix(data, []byte("\x1f\x8b")) || bytes.HasPrefix(data, []byte("PK\x03\x04")) {
 		return nil, faultf(0, "is compressed; unpack it first")
 	}
-	g := &graph{}
+	g := &graph{options: o}
 	text, err := decode(data, &g.notes)
 	if err != nil {
 		return nil, err
 	}
-	// Every format says what it is near its start.
-	switch start := strings.TrimSpace(text[:min(len(text), 64<<10)]); {
-	case start == "":
-		err = faultf(0, "is empty")
-	case start[0] == '<':
-		err = g.readXML(text)
-	case sndlibOpening.MatchString(start):
-		err = g.readSNDlib(text)
-	case gmlOpening.MatchString(start):
-		err = g.readGML(text)
-	default:
-		err = faultf(0, "is not a topology in %s", formats)
-	}
-	if err != nil {
+	if err := detect(text).read(g, text); err != nil {
 		return nil, err
 	}
+	if o.Unit > 0 && !g.unitUsed {
+		g.notes.addf("No number that is read lacks a unit, so --unit is not used.")
+	}
 	return g, g.checkSize()
+}
+
+// isSpreadsheet knows Excel's old format, and the archives of its new one and of OpenDocument.
+func isSpreadsheet(data []byte) bool {
+	return bytes.HasPrefix(data, []byte("\xd0\xcf\x11\xe0")) || bytes.HasPrefix(data, []byte("PK\x03\x04")) &&
+		(bytes.Contains(data, []byte("xl/workbook")) || bytes.Contains(data, []byte("opendocument.spreadsheet")))
 }
 
 // decode gives UTF-8 with Unix line ends. Valid UTF-8 outranks an XML declaration,

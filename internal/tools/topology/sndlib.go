@@ -1,9 +1,9 @@
 package topology
 
 import (
+	"slices"
 	"strings"
 
-	"github.com/fairway-net/fairway/internal/text/label"
 	"github.com/fairway-net/fairway/network"
 )
 
@@ -27,11 +27,18 @@ type amount struct {
 
 func (g *graph) addSNDlib(s *sndlib) error {
 	g.credit, g.nodes = sndlibCredit, s.nodes
-	unit := network.Mbit
-	if s.unit == "" {
+	if g.options.CapacityFrom != "" {
+		return faultf(0, "SNDlib links have no attributes for --capacity-from to choose among")
+	}
+	stated := parseUnit(strings.Trim(s.unit, `"`))
+	g.unitUsed = stated.size == 0
+	size, err := stated.resolve(s.unitLine, g.options.Unit)
+	if err != nil {
+		return err
+	}
+	if size == 0 {
+		size = network.Mbit
 		g.notes.addf("The file states no unit, so its numbers are taken as Mbit/s.")
-	} else if unit = prefixes[strings.TrimSuffix(strings.ToUpper(s.unit), "BITPERSEC")]; unit == 0 {
-		return faultf(s.unitLine, "unit %s is unknown; use KBITPERSEC, MBITPERSEC or GBITPERSEC", label.Quote(s.unit))
 	}
 	if s.hasModules {
 		g.notes.addf("Only installed capacity counts: the modules that could be added to links are left out.")
@@ -40,28 +47,24 @@ func (g *graph) addSNDlib(s *sndlib) error {
 		g.notes.addf("The file's admissible paths and limits on path length are left out.")
 	}
 
-	// The formats do not say whether links have a direction. They do in instances
-	// that list every link both ways.
-	listed := map[[2]string]bool{}
 	for _, l := range s.links {
-		listed[[2]string{l.source, l.target}] = true
-	}
-	directed := true
-	for _, l := range s.links {
-		directed = directed && listed[[2]string{l.target, l.source}]
-	}
-	if directed {
-		g.notes.addf("Every link is listed both ways, so each entry is taken as one direction.")
-	}
-	for _, l := range s.links {
-		capacity, err := parseAmount(l.line, "capacity", l.text, unit)
+		capacity, err := parseAmount(l.line, "capacity", l.text, size)
 		if err != nil {
 			return err
 		}
-		g.edges = append(g.edges, edge{l.ends, capacity, directed})
+		g.edges = append(g.edges, edge{ends: l.ends, capacity: capacity})
+	}
+	// The formats do not say whether links have a direction. They do in instances
+	// that list every link both ways.
+	listed := g.listedPairs()
+	if !slices.ContainsFunc(g.edges, func(e edge) bool { return !listed[[2]string{e.target, e.source}] }) {
+		g.notes.addf("Every link is listed both ways, so each entry is taken as one direction.")
+		for i := range g.edges {
+			g.edges[i].directed = true
+		}
 	}
 	for _, d := range s.demands {
-		rate, err := parseAmount(d.line, "demand", d.text, unit)
+		rate, err := parseAmount(d.line, "demand", d.text, size)
 		if err != nil {
 			return err
 		}

@@ -61,22 +61,27 @@ func (s *sndlib) addEntry(section string, fields []string, line int) error {
 	hasEnds := len(fields) >= 5 && fields[1] == "(" && fields[4] == ")"
 	switch section {
 	case "NODES":
-		if len(fields) > 1 && (fields[1] != "(" || fields[len(fields)-1] != ")") {
+		if !isBracketed(fields[1:]) {
 			return faultf(line, "a node is written: name ( longitude latitude )")
 		}
 		s.nodes = append(s.nodes, node{line, fields[0], fields[0]})
 	case "LINKS":
-		if !hasEnds || len(fields) < 11 || fields[9] != "(" || fields[len(fields)-1] != ")" {
+		if !hasEnds || len(fields) < 9 || !isBracketed(fields[9:]) {
 			return faultf(line, "a link is written: name ( source target ) capacity capacity-cost routing-cost setup-cost ( modules )")
 		}
 		s.hasModules = s.hasModules || len(fields) > 11
 		s.links = append(s.links, amount{ends{line, fields[2], fields[3]}, fields[5]})
 	case "DEMANDS":
-		if !hasEnds || len(fields) != 8 {
+		if !hasEnds || len(fields) < 8 || !isBracketed(fields[8:]) {
 			return faultf(line, "a demand is written: name ( source target ) routing-unit value longest-path")
 		}
-		s.hasRouting = s.hasRouting || !strings.EqualFold(fields[7], "UNLIMITED")
+		s.hasRouting = s.hasRouting || !strings.EqualFold(fields[7], "UNLIMITED") || len(fields) > 10
 		s.demands = append(s.demands, amount{ends{line, fields[2], fields[3]}, fields[6]})
 	}
 	return nil
+}
+
+// isBracketed reports whether the end of an entry is a list in brackets, or nothing.
+func isBracketed(fields []string) bool {
+	return len(fields) == 0 || fields[0] == "(" && slices.Index(fields, ")") == len(fields)-1
 }

@@ -1,16 +1,14 @@
 package topology
 
 import (
-	"math"
+	"cmp"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
-	"github.com/fairway-net/fairway/internal/text/label"
 	"github.com/fairway-net/fairway/network"
 )
-
-var prefixes = map[string]network.Rate{"K": network.Kbit, "M": network.Mbit, "G": network.Gbit, "T": network.Tbit}
 
 // carriers are the line rates of the plesiochronous hierarchies.
 var carriers = map[string]network.Rate{"T1": 1544e3, "DS1": 1544e3, "E1": 2048e3, "E3": 34368e3, "T3": 44736e3, "DS3": 44736e3}
@@ -19,63 +17,59 @@ const opticalCarrier = 51840 * network.Kbit // OC-1. STM-1 is three of them.
 
 var (
 	// The groups are a count; then a number and its prefix, or a hierarchy and its
-	// level, or a carrier. A capital B would be bytes, except in "GBit" and "GBE".
-	speedPattern = regexp.MustCompile(`(?i)\b(?:(\d+) ?[x×*] ?)?(?:(\d+(?:\.\d+)?) ?([kmgt])(?:bits?(?:/s)?|(?-i:b)(?:ps|/s)?|b?e|ige)?|(OC|STM)[- ]?(\d+)c?|((?:T|E|DS-?)[13]))\b`)
-	// Beside a speed, these make it a bound, a range or one of several.
-	vaguePattern = regexp.MustCompile(`(?i)[\d<>≤≥+*×]|\b(n ?x|x|below|above|under|over|less|more|than|to|or|least|multiple|dual)\b`)
+	// level, or a carrier; then a count again. A capital B would be bytes, except in
+	// "GBit" and "GBE", and "e1" is the name of an edge.
+	speedPattern = regexp.MustCompile(`(?i)\b(?:(\d+) ?[x×*] ?)?` +
+		`(?:(\d+(?:\.\d+)?) ?([kmgt])(?:bits?(?:/s(?:ec)?)?|(?-i:b)(?:ps|/s(?:ec)?)?|b?e|ige)?|(OC|STM)[- ]?(\d+)c?|((?:(?-i:T|E)|DS-?)[13]))` +
+		`(?: ?\(?[x×*] ?(\d+))?\b`)
+	// Beside a speed, these make it a bound, a range, a part or one of several.
+	vaguePattern = regexp.MustCompile(`(?i)[\d<>≤≥+*×]|\b(n ?x|x|below|above|under|over|less|more|than|to|or|least|max|min|` +
+		`multiple|several|dual|twin|double|triple|quad|two|three|four|half|fractional|bytes?)\b`)
+	// speedPattern would take ".5G" for "5G".
+	barePoint = regexp.MustCompile(`(^|[^\pL\d])\.\d`)
 )
 
-// speedInLabel reads labels such as "OC-192c", "2x10Gb/s" and "OC48/STM16". It
-// gives zero unless the label states exactly one speed.
-func speedInLabel(text string) network.Rate {
-	const longest = 200
-	if len(text) > longest || vaguePattern.MatchString(speedPattern.ReplaceAllString(text, " ")) {
-		return 0
+// bundle is some lines of one speed. The zero value is no speed.
+type bundle struct{ lines, each network.Rate }
+
+func (b bundle) total() network.Rate { return b.lines * b.each }
+
+// speedInLabel reads labels such as "OC-192c", "2x10Gb/s", "STM-64x2" and "OC48/STM16".
+// It gives nothing unless the label states exactly one speed.
+func speedInLabel(text string) bundle {
+	if len(text) > maxValueBytes || barePoint.MatchString(text) || vaguePattern.MatchString(speedPattern.ReplaceAllString(text, " ")) {
+		return bundle{}
 	}
-	number := func(digits string) network.Rate {
-		x, _ := strconv.ParseFloat(digits, 64) // The pattern admits only numbers.
-		return network.Rate(x)
-	}
-	var speed network.Rate
+	var speed bundle
+	var spellings []string
 	for _, m := range speedPattern.FindAllStringSubmatch(text, -1) {
-		var one network.Rate
-		switch {
-		case strings.HasSuffix(m[0], "m"): // Metres.
-			return 0
-		case m[2] != "":
-			one = number(m[2]) * prefixes[strings.ToUpper(m[3])]
-		case strings.EqualFold(m[4], "OC"):
-			one = number(m[5]) * opticalCarrier
-		case m[4] != "":
-			one = number(m[5]) * 3 * opticalCarrier
-		default:
-			one = carriers[strings.ToUpper(strings.ReplaceAll(m[6], "-", ""))]
+		one := matchedSpeed(m)
+		// One speed may have two names, but "10G & 10G" is two lines.
+		if speed.total() != 0 && one.total() != speed.total() || slices.Contains(spellings, m[0]) || one.total() < 1 || one.total() > maxRate {
+			return bundle{}
 		}
-		if m[1] != "" {
-			one *= number(m[1])
-		}
-		if speed != 0 && one != speed || one < 1 || one > maxRate {
-			return 0
-		}
-		speed = one
+		speed, spellings = one, append(spellings, m[0])
 	}
 	return speed
 }
 
-// maxRate is the most that a network file takes.
-const maxRate = 1000 * network.Tbit
-
-// parseAmount reads a number of units, which may be zero.
-func parseAmount(line int, what, text string, unit network.Rate) (network.Rate, error) {
-	x, err := strconv.ParseFloat(text, 64)
-	rate := network.Rate(x) * unit
-	switch {
-	case err != nil || math.IsNaN(x):
-		return 0, faultf(line, "%s %s is not a number, such as 2480.5", what, label.Quote(text))
-	case rate < 0:
-		return 0, faultf(line, "%s %s is negative", what, label.Quote(text))
-	case rate > maxRate:
-		return 0, faultf(line, "%s %s is more than %v", what, label.Quote(text), maxRate)
+// matchedSpeed reads the groups of speedPattern.
+func matchedSpeed(m []string) bundle {
+	number := func(digits string) network.Rate {
+		x, _ := strconv.ParseFloat(digits, 64) // The pattern admits only numbers.
+		return network.Rate(x)
 	}
-	return rate, nil
+	b := bundle{lines: number(cmp.Or(m[1], "1")) * number(cmp.Or(m[7], "1"))}
+	switch {
+	case m[3] == "m" && !strings.ContainsAny(m[0], "bB"): // Metres.
+	case m[2] != "":
+		b.each = number(m[2]) * prefixes[strings.ToUpper(m[3])]
+	case strings.EqualFold(m[4], "OC"):
+		b.each = number(m[5]) * opticalCarrier
+	case m[4] != "":
+		b.each = number(m[5]) * 3 * opticalCarrier
+	default:
+		b.each = carriers[strings.ToUpper(strings.ReplaceAll(m[6], "-", ""))]
+	}
+	return b
 }

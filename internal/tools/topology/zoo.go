@@ -3,7 +3,6 @@ package topology
 import (
 	"cmp"
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/fairway-net/fairway/internal/text/label"
@@ -12,67 +11,55 @@ import (
 
 const zooCredit = "The Internet Topology Zoo (CC BY 4.0): S. Knight, H. X. Nguyen, N. Falkner, R. Bowden, M. Roughan, IEEE JSAC 29(9), 2011."
 
-// zooAttributes are those that decide a name or a capacity.
-var zooAttributes = []string{"label", "LinkSpeedRaw", "LinkSpeed", "LinkSpeedUnits", "LinkLabel"}
+// zooSpeeds reads the speeds that the Topology Zoo's attributes and labels give, and
+// keeps what there is to say about labels.
+type zooSpeeds struct{ understood, unclear, bundles, differing []string }
 
-func onlyGraph(parent *element) (*element, error) {
-	graphs := parent.all("graph")
-	if len(graphs) == 0 {
-		return nil, faultf(parent.line, "there is no graph")
+// stated gives the speed that an edge has outside its label, or zero. The Zoo
+// derived those from labels, and took "10GEx3" for 10 Gbit/s.
+func (z *zooSpeeds) stated(e *element) (network.Rate, error) {
+	var speed network.Rate
+	var err error
+	if raw := e.value("LinkSpeedRaw"); !isBlank(raw) {
+		speed, err = parseAmount(e.line, "LinkSpeedRaw", raw, network.Bit)
+	} else if size := parseUnit(e.value("LinkSpeedUnits")).size; size > 0 && !isBlank(e.value("LinkSpeed")) {
+		speed, err = parseAmount(e.line, "LinkSpeed", e.value("LinkSpeed"), size)
 	}
-	if len(graphs) > 1 {
-		return nil, faultf(graphs[1].line, "a second graph starts here; import one at a time")
+	text := e.value("LinkLabel")
+	if speed == 0 || !strings.ContainsAny(text, "0123456789") {
+		return speed, err
 	}
-	return graphs[0], nil
+	b := speedInLabel(text)
+	switch wholeBits(speed) {
+	case wholeBits(b.total()):
+	case wholeBits(b.each):
+		speed = b.total()
+		z.bundles = append(z.bundles, readAs(text, speed))
+	default:
+		z.differing = append(z.differing, readAs(text, speed))
+	}
+	return speed, nil
 }
 
-// readZoo reads a graph by the Topology Zoo's attributes, which are the same in
-// GraphML and GML.
-func (g *graph) readZoo(top *element, directed bool) error {
-	if strings.Contains(top.value("Creator"), "Topology Zoo") {
-		g.credit = zooCredit
+// labelled gives the speed in an edge's label, or zero.
+func (z *zooSpeeds) labelled(e *element) network.Rate {
+	text := cmp.Or(e.value("LinkLabel"), e.value("label"))
+	speed := speedInLabel(text).total()
+	if speed > 0 {
+		z.understood = append(z.understood, readAs(text, speed))
+	} else if text != "" {
+		z.unclear = append(z.unclear, label.Quote(text))
 	}
-	var notRouters []string
-	for _, e := range top.all("node") {
-		n := node{e.line, e.value("id"), cmp.Or(e.value("label"), e.value("id"))}
-		if e.value("Internal") == "0" || e.value("hyperedge") == "1" {
-			notRouters = append(notRouters, label.Quote(n.label))
-		}
-		g.nodes = append(g.nodes, n)
-	}
-	g.notes.addList("Outside networks and junctions are nodes like any other", notRouters)
-
-	var understood, unclear []string
-	for _, e := range top.all("edge") {
-		capacity, err := statedSpeed(e)
-		if err != nil {
-			return err
-		}
-		if text := cmp.Or(e.value("LinkLabel"), e.value("label")); capacity == 0 && text != "" {
-			if capacity = speedInLabel(text); capacity > 0 {
-				understood = append(understood, fmt.Sprintf("%s as %s", label.Quote(text), wholeBits(capacity)))
-			} else {
-				unclear = append(unclear, label.Quote(text))
-			}
-		}
-		own := e.value("directed")
-		g.edges = append(g.edges, edge{e.ends(), capacity, own == "true" || directed && own != "false"})
-		if err := g.checkSize(); err != nil {
-			return err
-		}
-	}
-	g.notes.addList("Speeds are read from link labels", slices.Compact(slices.Sorted(slices.Values(understood))))
-	g.notes.addList("Link labels that state no single speed give no capacity", slices.Compact(slices.Sorted(slices.Values(unclear))))
-	return nil
+	return speed
 }
 
-// statedSpeed is zero if an edge has no speed outside its label.
-func statedSpeed(e *element) (network.Rate, error) {
-	if raw := e.value("LinkSpeedRaw"); raw != "" {
-		return parseAmount(e.line, "LinkSpeedRaw", raw, network.Bit)
-	}
-	if unit, ok := prefixes[strings.ToUpper(e.value("LinkSpeedUnits"))]; ok && e.value("LinkSpeed") != "" {
-		return parseAmount(e.line, "LinkSpeed", e.value("LinkSpeed"), unit)
-	}
-	return 0, nil
+func (z *zooSpeeds) addNotes(n *notes) {
+	n.addSet("Speeds are read from link labels", z.understood)
+	n.addSet("Link labels that state no single speed give no capacity", z.unclear)
+	n.addSet("Where a label counts several lines of the link's speed, they are added up", z.bundles)
+	n.addSet("The link's own speed is taken where its label may mean another", z.differing)
+}
+
+func readAs(text string, speed network.Rate) string {
+	return fmt.Sprintf("%s as %s", label.Quote(text), wholeBits(speed))
 }
