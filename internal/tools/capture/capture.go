@@ -1,6 +1,6 @@
 // Package capture tells which flow takes each packet of a pcap or pcapng file, by
 // the rules of the agents' eBPF program. It is the only user of gopacket, which is
-// no longer maintained.
+// unmaintained, and whose reader of pcapng gets times wrong and trusts every length.
 package capture
 
 import (
@@ -16,6 +16,11 @@ import (
 type Options struct {
 	// Flows are tried in order. One without a match takes nothing.
 	Flows []network.Flow
+	// Links, like Flows, tell which interfaces a node has.
+	Links []network.Link
+	// Node and Interface are where the capture was taken, as far as that is known. The
+	// flows of Node that name another interface take nothing.
+	Node, Interface string
 	// Exempt matches packets that belong to no flow, whatever Flows say.
 	Exempt []network.Match
 	// Outgoing leaves out the packets that the capture marks as received.
@@ -87,12 +92,14 @@ type tally struct {
 	summary       Summary
 	conversations conversations
 	caveats       caveats
+	places        places
 	first, last   time.Time
 	understood    bool
 }
 
 func newTally(o Options) *tally {
 	t := &tally{options: o, classifier: NewClassifier(o.Flows, o.Exempt), summary: Summary{Flows: make([]Flow, len(o.Flows))}}
+	t.classifier.site = site{node: o.Node, iface: o.Interface, named: Interfaces(o.Links, o.Flows)}
 	for i, flow := range o.Flows {
 		t.summary.Flows[i].Name = flow.Name
 		if flow.Match == nil {
@@ -122,7 +129,9 @@ func (t *tally) add(r record) {
 	if t.options.Outgoing && f.direction == received {
 		return
 	}
-	fields, flow := t.classifier.classify(&f)
+	fields, v := t.classifier.classify(&f, t.classifier.site.interfaceOf(r))
+	flow := v.flow
+	t.places.observe(r, &f, v)
 	t.caveats.observe(&f, t.options.Outgoing)
 	if flow >= 0 {
 		t.summary.Flows[flow].add(f.bytes)
@@ -144,7 +153,7 @@ func (t *tally) finish() (*Summary, error) {
 	s.Seconds = t.last.Sub(t.first).Seconds()
 	s.Conversations = t.conversations.largest(t.options.Top)
 	t.caveats.forgot = t.conversations.floor
-	s.Notes = t.caveats.notes()
+	s.Notes = append(t.caveats.notes(), t.places.notes(&t.classifier.site, t.options.Flows)...)
 	counts := []*Count{&s.Unmatched, &s.Exempt}
 	for i := range s.Flows {
 		counts = append(counts, &s.Flows[i].Count)

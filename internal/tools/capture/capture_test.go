@@ -199,16 +199,18 @@ func TestCutOffAnywhere(t *testing.T) {
 func TestRefusals(t *testing.T) {
 	device := block(interfaceBlock, words(1<<16, 0))
 	for want, data := range map[string][]byte{
-		"is empty":               nil,
-		"not a pcap":             []byte("12:00:01 IP 10.0.0.1 > 10.0.0.2"),
-		"not with gzip":          []byte("\x28\xb5\x2f\xfd...."),
-		"inside its header":      pcapFile(1)[:20],
-		"link type 127":          pcapFile(127, make([]byte, 60)),
-		"damaged at packet 2":    append(pcapFile(1, make([]byte, 60)), words(0, 0, 1<<30, 1<<30)...),
-		"lengths do not add up":  slices.Concat(section, device, block(packetBlock, words(0, 0, 0, 1<<31, 1<<31))),
-		"the limit is":           slices.Concat(section, device, words(packetBlock, 1<<31, 0)),
-		"time resolution":        slices.Concat(section, block(interfaceBlock, words(1<<16, 0, resolutionOption<<16|1, 64<<24))),
-		"not present in section": slices.Concat(section, device, packetOn(1, 0, make([]byte, 60))),
+		"is empty":                 nil,
+		"not a pcap":               []byte("12:00:01 IP 10.0.0.1 > 10.0.0.2"),
+		"not with gzip":            []byte("\x28\xb5\x2f\xfd...."),
+		"inside its header":        pcapFile(1)[:20],
+		"link type 127":            pcapFile(127, make([]byte, 60)),
+		"damaged at packet 2":      append(pcapFile(1, make([]byte, 60)), words(0, 0, 1<<30, 1<<30)...),
+		"lengths do not add up":    slices.Concat(section, device, block(packetBlock, words(0, 0, 0, 1<<31, 1<<31))),
+		"the limit is":             slices.Concat(section, device, words(packetBlock, 1<<31, 0)),
+		"version 2.0":              block(sectionBlock, words(0x1a2b3c4d, 2<<16, 0, 0)),
+		"no byte order":            block(sectionBlock, words(0, 1<<16, 0, 0)),
+		"time resolution":          slices.Concat(section, block(interfaceBlock, words(1<<16, 0, resolutionOption<<16|4, 6<<24))),
+		"not describe interface 1": slices.Concat(section, device, packetOn(1, 0, make([]byte, 60))),
 	} {
 		if _, err := Summarise(bytes.NewReader(data), Options{}); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)

@@ -18,9 +18,22 @@ const (
 type Classifier struct {
 	flows  []network.Flow
 	exempt []network.Match
+	site   site
 	parser parser
 	// flowCache spares most packets a search through thousands of flows.
-	flowCache recent[fields, int]
+	flowCache recent[query, verdict]
+}
+
+// query is a packet on an interface of the site's node, which is empty if it is unknown.
+type query struct {
+	fields
+	iface string
+}
+
+type verdict struct {
+	flow int
+	// uncertain says that it may be another, depending on the unknown interface.
+	uncertain bool
 }
 
 // NewClassifier tries flows in order, on the packets that exempt does not match.
@@ -36,35 +49,51 @@ func (c *Classifier) Flow(link LinkType, packet []byte) int {
 	if !ok {
 		return unmatched
 	}
-	_, flow := c.classify(&f)
-	return max(flow, unmatched)
+	_, v := c.classify(&f, "")
+	return max(v.flow, unmatched)
 }
 
-func (c *Classifier) classify(f *frame) (fields, int) {
+func (c *Classifier) classify(f *frame, iface string) (fields, verdict) {
 	k, ok := c.parser.parse(f)
 	if !ok {
-		return k, exempt
+		return k, verdict{flow: exempt}
 	}
-	flow, known := c.flowCache.get(k)
+	q := query{k, iface}
+	v, known := c.flowCache.get(q)
 	if !known {
-		flow = c.search(&k)
-		c.flowCache.put(k, flow)
+		v.flow = c.search(&q)
+		v.uncertain = iface == "" && v.flow >= 0 && c.dependsOnInterface(&k, v.flow)
+		c.flowCache.put(q, v)
 	}
-	return k, flow
+	return k, v
 }
 
-func (c *Classifier) search(k *fields) int {
+func (c *Classifier) search(q *query) int {
 	for i := range c.exempt {
-		if k.fit(&c.exempt[i]) {
+		if q.fit(&c.exempt[i]) {
 			return exempt
 		}
 	}
 	for i := range c.flows {
-		if m := c.flows[i].Match; m != nil && k.fit(m) {
+		flow := &c.flows[i]
+		elsewhere := q.iface != "" && c.site.confines(flow) && flow.Interface != q.iface
+		if !elsewhere && flow.Match != nil && q.fit(flow.Match) {
 			return i
 		}
 	}
 	return unmatched
+}
+
+// dependsOnInterface reports whether the first flow that fits a packet would lose it
+// on another interface: one that the file names, or one where a later flow takes it.
+func (c *Classifier) dependsOnInterface(k *fields, first int) bool {
+	taker := &c.flows[first]
+	if !c.site.confines(taker) {
+		return false
+	}
+	return len(c.site.named[taker.Node]) > 1 || slices.ContainsFunc(c.flows[first+1:], func(later network.Flow) bool {
+		return (later.Node != taker.Node || later.Interface != taker.Interface) && later.Match != nil && k.fit(later.Match)
+	})
 }
 
 func (k *fields) fit(m *network.Match) bool {

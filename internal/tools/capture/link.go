@@ -34,6 +34,8 @@ type frame struct {
 	bytes     int
 	ethernet  bool
 	direction direction
+	// ifindex is the number of its interface, which only SLL2 has.
+	ifindex uint32
 	// Parsing sets these: snapped if it needed bytes that the capture did not keep.
 	snapped, tagged bool
 }
@@ -56,6 +58,7 @@ func unwrap(r record) (frame, bool) {
 	case SLL2:
 		if header := f.strip(20); header != nil {
 			f.cooked(be.Uint16(header), be.Uint16(header[8:]), uint16(header[10]))
+			f.ifindex = be.Uint32(header[4:])
 		}
 	case Null, Loop:
 		// Systems number their address families differently, so the packet decides.

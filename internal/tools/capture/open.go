@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"time"
 )
 
@@ -31,6 +32,8 @@ type record struct {
 	length, checksum int
 	time             time.Time
 	direction        direction
+	// iface is the name of its interface, if the capture has that.
+	iface string
 }
 
 // source gives records, each valid until the next. It ends with [io.EOF], or with
@@ -38,6 +41,18 @@ type record struct {
 type source interface{ next() (record, error) }
 
 var errHeaderCut = errors.New("ends inside its header")
+
+// pcapMagics are for microseconds and nanoseconds, in both byte orders.
+var pcapMagics = []string{"\xa1\xb2\xc3\xd4", "\xd4\xc3\xb2\xa1", "\xa1\xb2\x3c\x4d", "\x4d\x3c\xb2\xa1"}
+
+// Recognise reports whether data is the start of a capture that is not compressed.
+func Recognise(data []byte) bool {
+	if bytes.HasPrefix(data, []byte(sectionMagic)) {
+		// That magic is only line ends, with which text may start too.
+		return len(data) >= framing && sectionOrder(data) != nil
+	}
+	return slices.Contains(pcapMagics, string(data[:min(len(data), 4)]))
+}
 
 func open(r io.Reader) (source, error) {
 	input := bufio.NewReaderSize(r, 64<<10)
@@ -55,9 +70,10 @@ func open(r io.Reader) (source, error) {
 	case err != nil && !errors.Is(err, io.EOF):
 		return nil, fmt.Errorf("cannot be read: %w", err)
 	}
-	switch string(magic) {
-	case "\xa1\xb2\xc3\xd4", "\xd4\xc3\xb2\xa1", "\xa1\xb2\x3c\x4d", "\x4d\x3c\xb2\xa1":
+	if slices.Contains(pcapMagics, string(magic)) {
 		return openPcap(input)
+	}
+	switch string(magic) {
 	case sectionMagic:
 		return openPcapng(input)
 	case "\x28\xb5\x2f\xfd", "\x04\x22\x4d\x18", "\xfd7zX", "PK\x03\x04", "BZh9":
