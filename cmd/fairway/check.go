@@ -20,7 +20,7 @@ all that 'solve' needs. It needs no root and changes nothing.`,
 		Example: "  fairway check examples/two-routers.yaml",
 		Args:    oneFile,
 		RunE: func(command *cobra.Command, args []string) error {
-			file, err := network.Load(args[0], network.Intended)
+			file, err := loadNetwork(command, args[0], network.Intended)
 			if err != nil {
 				return err
 			}

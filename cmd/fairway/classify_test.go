@@ -27,6 +27,25 @@ func TestClassifyUsage(t *testing.T) {
 	})
 }
 
+func TestClassifyAtAnInterface(t *testing.T) {
+	config := file(t, `flows:
+  - {name: up, node: gate, interface: wan, match: {dst_port: 5201}}
+  - {name: down, node: gate, interface: lan, match: {dst: 192.0.2.2, protocol: udp}}
+  - {name: far, node: other, interface: wan, match: {dst: 198.51.100.1}}`)
+	with := func(args ...string) []string {
+		return append([]string{"classify", "--config", config, sampleCapture, "--json"}, args...)
+	}
+	expectOutcomes(t, []outcome{
+		{with(), 0, `"up","packets":10,`, "depends on where the capture was taken"},
+		{with("--node", "gate", "--interface", "wan"), 0, `"up","packets":10,`, ""},
+		{with("--interface", "lan"), 0, `"up","packets":0,`, ""},
+		{with("--node", "other", "--interface", "lan"), 0, `"up","packets":10,`, `no interface "lan" on node other`},
+		{with("--interface", "wan"), 2, "", "on gate, other; say with --node"},
+		{with("--interface", "eth7"), 2, "", "on no node"},
+		{with("--interface", "any"), 2, "", "leave it out"},
+	})
+}
+
 func TestClassifyOffersLinesToPaste(t *testing.T) {
 	_, report, _ := fairway("classify", "--config", file(t, "flows: []"), sampleCapture)
 	pasted, name := "flows:\n", "f"
@@ -51,7 +70,11 @@ func TestClassifyExemptsWhatTheNodeDoes(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		matches, err := natsTraffic(parsed, "net.yaml", test.node)
+		node, err := captureNode(parsed, "net.yaml", test.node, "")
+		if err != nil {
+			t.Fatal(err)
+		}
+		matches, err := natsTraffic(parsed, node)
 		if got := slices.ContainsFunc(matches, func(m network.Match) bool { return len(m.DstPorts) > 0 }); err != nil || got != test.toServer {
 			t.Errorf("%+v: %+v, %v", test, matches, err)
 		}

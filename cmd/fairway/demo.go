@@ -25,7 +25,7 @@ It needs root, and goes through sudo without it. It does not touch this
 machine's interfaces, and leaves nothing behind.`,
 		Args: cobra.NoArgs,
 		RunE: func(command *cobra.Command, _ []string) error {
-			if err := checkOutputsOfRoot("", plotPath); err != nil {
+			if err := checkOutputsOfRoot("", "", plotPath); err != nil {
 				return badInput{err}
 			}
 			return inNamespaces(command, func(ctx context.Context) error {

@@ -25,20 +25,16 @@ weight, a min, more capacity or one competitor fewer. It changes nothing.
 Exit status: 0 if any agent was heard; 1 if none was, or NATS is out of reach or
 refuses; 2 for bad usage, a bad file or a flow that the file lacks.`,
 		Example: "  fairway explain backup --config network.yaml",
-		Args: func(_ *cobra.Command, args []string) error {
-			if len(args) != 1 {
-				return fmt.Errorf("give the name of one flow, not %d", len(args))
-			}
-			return nil
-		},
+		Args:    besideConfig("the name of one flow"),
 		ValidArgsFunction: func(_ *cobra.Command, args []string, _ string) (names []string, _ cobra.ShellCompDirective) {
-			if file, err := w.load(); err == nil && len(args) == 0 {
+			// Not w.load: completing must never wait for standard input.
+			if file, err := network.Load(w.path, network.Live); err == nil && len(args) == 0 {
 				names = flowNames(file)
 			}
 			return names, cobra.ShellCompDirectiveNoFileComp
 		},
 		RunE: func(command *cobra.Command, args []string) error {
-			file, err := w.load()
+			file, err := w.load(command)
 			if err != nil {
 				return err
 			}
@@ -72,5 +68,5 @@ func findFlow(file *network.File, path, name string) (int, error) {
 		return index, nil
 	}
 	hint := cmp.Or(offerNames(name, names), "; 'fairway status' lists its flows")
-	return 0, badInput{fmt.Errorf("%s has no flow %q%s", path, name, hint)}
+	return 0, badInput{fmt.Errorf("%s has no flow %q%s", inputName(path), name, hint)}
 }

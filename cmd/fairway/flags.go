@@ -1,7 +1,10 @@
 package main
 
 import (
+	"errors"
 	"fmt"
+	"strings"
+	"unicode"
 
 	"github.com/fairway-net/fairway/internal/text/label"
 	"github.com/fairway-net/fairway/network"
@@ -35,4 +38,20 @@ func (r *rateFlag) Set(text string) error {
 	rate, err := network.ParseRate(text)
 	*r = rateFlag(rate)
 	return err
+}
+
+// unitFlag is the unit of a rate, such as mbit, or a multiple of one, such as 8kbit.
+type unitFlag network.Rate
+
+func (u *unitFlag) Type() string   { return "unit" }
+func (u *unitFlag) String() string { return (*rateFlag)(u).String() }
+
+func (u *unitFlag) Set(text string) error {
+	if strings.IndexFunc(text, unicode.IsLetter) == 0 {
+		text = "1" + text
+	}
+	if (*rateFlag)(u).Set(text) != nil {
+		return errors.New("use bit, kbit, mbit, gbit or tbit, or a multiple such as 8mbit for megabytes")
+	}
+	return nil
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -10,29 +11,94 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/fairway-net/fairway/internal/text/label"
+	"github.com/fairway-net/fairway/internal/tools/capture"
+	"github.com/fairway-net/fairway/internal/tools/topology"
+	"github.com/fairway-net/fairway/network"
 )
 
-// oneInput accepts exactly one argument, for [openInput].
-func oneInput(what string) cobra.PositionalArgs {
-	return func(_ *cobra.Command, args []string) error {
-		if len(args) != 1 {
-			return fmt.Errorf("give one %s, or - for standard input, not %d", what, len(args))
-		}
-		return nil
+// stdinPath stands for standard input wherever a file is read.
+const stdinPath = "-"
+
+// The most YAML and JSON that package network takes. It refuses a byte more, so
+// reading can stop there.
+const maxYAMLBytes, maxJSONBytes = 8 << 20, 512 << 20
+
+// inputName is what messages call a file.
+func inputName(path string) string {
+	if path == stdinPath {
+		return "stdin"
 	}
+	return label.Path(path)
 }
 
-// openInput opens a file, or standard input for "-", and gives its name.
-func openInput(command *cobra.Command, path string) (string, io.ReadCloser, error) {
-	if path == "-" {
-		return "stdin", io.NopCloser(command.InOrStdin()), nil
+// openInput opens a file, or standard input.
+func openInput(command *cobra.Command, path string) (io.ReadCloser, error) {
+	if path == stdinPath {
+		return io.NopCloser(command.InOrStdin()), nil
 	}
 	if info, err := os.Stat(path); err == nil && info.IsDir() {
-		return "", nil, badInput{fmt.Errorf("%s: is a directory, not a file", label.Path(path))}
+		return nil, badInput{fmt.Errorf("%s: is a directory, not a file", inputName(path))}
 	}
 	input, err := os.Open(path)
 	if failure, ok := errors.AsType[*fs.PathError](err); ok {
-		return "", nil, badInput{fmt.Errorf("%s: cannot open it: %w", label.Path(path), failure.Err)}
+		return nil, badInput{fmt.Errorf("%s: cannot open it: %w", inputName(path), failure.Err)}
 	}
-	return path, input, err
+	return input, err
+}
+
+// loadNetwork is [network.Load] for a path from the command line. For a file of
+// another kind, the error names the command that reads it.
+func loadNetwork(command *cobra.Command, path string, purposes ...network.Purpose) (*network.File, error) {
+	if path != stdinPath {
+		file, err := network.Load(path, purposes...)
+		if err != nil {
+			return nil, redirect(path, startOf(path), err)
+		}
+		return file, nil
+	}
+	data, err := readNetwork(command.InOrStdin())
+	if err != nil {
+		return nil, badInput{fmt.Errorf("%s: cannot read it: %w", inputName(path), err)}
+	}
+	file, err := network.Parse(inputName(path), data, purposes...)
+	if err != nil {
+		return nil, redirect(path, data[:min(len(data), maxYAMLBytes)], err)
+	}
+	return file, nil
+}
+
+func readNetwork(r io.Reader) ([]byte, error) {
+	data, err := io.ReadAll(io.LimitReader(r, maxYAMLBytes+1))
+	// What is trimmed is white space and byte-order marks, in any encoding.
+	isJSON := bytes.HasPrefix(bytes.TrimLeft(data, " \t\r\n\x00\ufeff\xfe\xff"), []byte("{"))
+	if err != nil || len(data) <= maxYAMLBytes || !isJSON {
+		return data, err
+	}
+	return io.ReadAll(io.LimitReader(io.MultiReader(bytes.NewReader(data), r), maxJSONBytes+1))
+}
+
+// startOf gives enough of a file to tell its kind, or nothing if it cannot be read again.
+func startOf(path string) []byte {
+	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() {
+		return nil
+	}
+	file, err := os.Open(path)
+	if err != nil {
+		return nil
+	}
+	defer func() { _ = file.Close() }()
+	start, _ := io.ReadAll(io.LimitReader(file, maxYAMLBytes))
+	return start
+}
+
+// redirect replaces the error about a file that is meant for import or classify.
+func redirect(path string, start []byte, err error) error {
+	if capture.Recognise(start) {
+		return badInput{fmt.Errorf("%s: is a packet capture; 'fairway classify --config NETWORK-FILE %s' reads it", inputName(path), label.Path(path))}
+	}
+	if format := topology.Recognise(start); format != "" {
+		return badInput{fmt.Errorf("%s: is a topology (%s); make a network file of it with 'fairway import %s > network.yaml'",
+			inputName(path), format, label.Path(path))}
+	}
+	return err
 }

@@ -13,7 +13,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/fairway-net/fairway/internal/lab"
-	"github.com/fairway-net/fairway/network"
 )
 
 // labFlags are those of the lab command.
@@ -75,16 +74,17 @@ func (f *labFlags) run(command *cobra.Command, path string) error {
 		return badInput{err}
 	}
 	// A bad file should not cost a password, but a pipe can be read only once.
-	if info, err := os.Stat(path); os.Geteuid() != 0 && err == nil && !info.Mode().IsRegular() {
+	info, err := os.Stat(path)
+	if os.Geteuid() != 0 && (path == stdinPath || err == nil && !info.Mode().IsRegular()) {
 		return throughSudo(command)
 	}
-	file, err := network.Load(path)
+	file, err := loadNetwork(command, path)
 	if err != nil {
 		return err
 	}
 	plan, err := lab.NewPlan(command.Context(), file, f.choices)
 	if err != nil {
-		return badInput{fmt.Errorf("%s: %w", path, err)}
+		return badInput{fmt.Errorf("%s: %w", inputName(path), err)}
 	}
 	f.options.Directions, f.options.Progress = command.OutOrStdout(), command.ErrOrStderr()
 	f.options.Report = func(r *lab.Results) error {

@@ -35,10 +35,10 @@ func inNamespaces(command *cobra.Command, run func(context.Context) error) error
 
 // checkOutputsOfRoot is [checkOutputs] for a command that will start again as
 // root, who may write where this user may not.
-func checkOutputsOfRoot(input string, paths ...string) error {
-	err := checkOutputs(input, paths...)
+func checkOutputsOfRoot(input, csvPath, svgPath string) error {
+	err := checkOutputs(input, csvPath, svgPath)
 	if os.Geteuid() != 0 && errors.Is(err, fs.ErrPermission) {
-		return nil
+		return checkEndings(csvPath, svgPath)
 	}
 	return err
 }

@@ -15,7 +15,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/fairway-net/fairway/bus"
-	"github.com/fairway-net/fairway/internal/text/suggest"
+	"github.com/fairway-net/fairway/internal/text/label"
 	"github.com/fairway-net/fairway/internal/version"
 	"github.com/fairway-net/fairway/network"
 )
@@ -47,17 +47,23 @@ func execute(args []string, stdout, stderr io.Writer) int {
 utility. An agent on each host or router measures links, trades prices and rates
 with the others over NATS, and sets a token bucket for each flow.
 
+Wherever a file is read, - stands for standard input. Wherever a network file is
+taken, --config can name it.
+
 Exit status: 0 done, 1 failed while running, 2 bad usage or bad input.`,
 		Version:       version.String(),
 		SilenceUsage:  true,
 		SilenceErrors: true,
 	}
 	root.AddCommand(
-		demoCommand(), labCommand(), runCommand(), statusCommand(), topCommand(), explainCommand(),
-		initCommand(), checkCommand(), classifyCommand(), solveCommand(), simulateCommand(), importCommand(), paperCommand(),
+		demoCommand(), withConfigFlag(labCommand()), runCommand(), statusCommand(), topCommand(), explainCommand(),
+		initCommand(), withConfigFlag(checkCommand()), classifyCommand(),
+		withConfigFlag(solveCommand()), withConfigFlag(simulateCommand()), importCommand(), paperCommand(),
 		cleanupCommand(), versionCommand(), manualCommand(), serviceCommand(),
 	)
 	markFailures(root)
+	refuseUnknownTopics(root)
+	root.SetFlagErrorFunc(explainFlagError)
 	root.SetArgs(args)
 	root.SetOut(stdout)
 	root.SetErr(stderr)
@@ -71,10 +77,10 @@ Exit status: 0 done, 1 failed while running, 2 bad usage or bad input.`,
 		_, _ = fmt.Fprintln(stderr, problems)
 		return exitBadInput
 	case !errors.As(err, &failed{}):
-		_, _ = fmt.Fprintf(stderr, "fairway: %s\nSee '%s --help'.\n", strings.TrimSpace(err.Error()), command.CommandPath())
+		_, _ = fmt.Fprintf(stderr, "fairway: %s\nSee '%s --help'.\n", label.Printable(strings.TrimSpace(err.Error())), command.CommandPath())
 		return exitBadInput
 	}
-	_, _ = fmt.Fprintln(stderr, "fairway:", err)
+	_, _ = fmt.Fprintln(stderr, "fairway:", label.Printable(err.Error()))
 	if errors.As(err, &badInput{}) || errors.Is(err, bus.ErrCredentials) {
 		return exitBadInput
 	}
@@ -99,29 +105,4 @@ func markFailures(command *cobra.Command) {
 // interruptible gives a context that SIGINT and SIGTERM end.
 func interruptible(command *cobra.Command) (context.Context, context.CancelFunc) {
 	return signal.NotifyContext(command.Context(), os.Interrupt, syscall.SIGTERM)
-}
-
-// oneFile accepts exactly one argument.
-func oneFile(_ *cobra.Command, args []string) error {
-	if len(args) != 1 {
-		return fmt.Errorf("give one network file, not %d", len(args))
-	}
-	return nil
-}
-
-// configOnly accepts no argument, on a command that has --config.
-func configOnly(_ *cobra.Command, args []string) error {
-	if len(args) > 0 {
-		return fmt.Errorf("unexpected argument %q; give the network file with --config", args[0])
-	}
-	return nil
-}
-
-// offerNames ends a message about a name that a file lacks: with the nearest that it
-// has, or else all of them if they are few.
-func offerNames(name string, known []string) string {
-	if hint := suggest.Hint(name, known); hint != "" || len(known) == 0 || len(known) > 12 {
-		return hint
-	}
-	return "; it has " + strings.Join(known, ", ")
 }

@@ -66,7 +66,7 @@ func (o *offline) load(path string) (*network.File, error) {
 	if err := checkOutputs(path, o.csvPath, o.svgPath); err != nil {
 		return nil, badInput{err}
 	}
-	file, err := network.Load(path, network.Offline)
+	file, err := loadNetwork(o.command, path, network.Offline)
 	if err != nil {
 		return nil, err
 	}
@@ -127,9 +127,9 @@ func nameFault(file *network.File, path string, err error) error {
 	var link *solver.LinkError
 	switch {
 	case errors.As(err, &flow):
-		err = fmt.Errorf("%s: flow %q: %w", path, file.Flows[flow.Flow].Name, flow.Err)
+		err = fmt.Errorf("%s: flow %q: %w", inputName(path), file.Flows[flow.Flow].Name, flow.Err)
 	case errors.As(err, &link):
-		err = fmt.Errorf("%s: link %q: %w", path, file.Links[link.Link].Name, link.Err)
+		err = fmt.Errorf("%s: link %q: %w", inputName(path), file.Links[link.Link].Name, link.Err)
 	}
 	return badInput{err}
 }

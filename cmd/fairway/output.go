@@ -8,6 +8,9 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 	"golang.org/x/sys/unix"
@@ -18,15 +21,17 @@ import (
 // checkOutputs finds a bad path before a long run does, and changes nothing:
 // [saveFile] writes after the run, so one that fails leaves old files alone.
 // Empty paths are unused.
-func checkOutputs(input string, paths ...string) error {
+func checkOutputs(input, csvPath, svgPath string) error {
 	source, _ := os.Stat(input)
 	seen := map[string]bool{}
-	for _, path := range paths {
+	for _, path := range []string{csvPath, svgPath} {
 		if path == "" {
 			continue
 		}
 		existing, _ := os.Stat(path)
 		switch {
+		case strings.HasPrefix(path, "-"):
+			return fmt.Errorf("an output needs the name of a file, not %q; write %s if that is its name", path, label.Path("./"+path))
 		case existing != nil && existing.IsDir():
 			return fmt.Errorf("cannot write %q: it is a folder", path)
 		case os.SameFile(existing, source):
@@ -38,6 +43,27 @@ func checkOutputs(input string, paths ...string) error {
 			return fmt.Errorf("cannot write %q: %w", path, err)
 		}
 		seen[filepath.Clean(path)] = true
+	}
+	return checkEndings(csvPath, svgPath)
+}
+
+// endingPattern finds an ending that claims a format, unlike those of "run.2" or of mktemp's names.
+var endingPattern = regexp.MustCompile(`\.[a-z][a-z0-9]{0,6}$`)
+
+// notCSV are the endings of other formats. CSV itself goes by many, such as .txt and .dat.
+var notCSV = strings.Fields(`.svg .png .jpg .jpeg .gif .pdf .html .xml .json .jsonl .yaml .yml .tsv .xls .xlsx .ods .parquet
+	.gz .bz2 .xz .zst .zip .pcap .pcapng`)
+
+// checkEndings refuses a name that promises another format than the file would have.
+func checkEndings(csvPath, svgPath string) error {
+	refuse := func(path, format string) error {
+		return fmt.Errorf("cannot write %q: this output is always %s; name it %q", path, strings.ToUpper(format), strings.TrimSuffix(path, filepath.Ext(path))+"."+format)
+	}
+	if ending := endingPattern.FindString(strings.ToLower(svgPath)); ending != "" && ending != ".svg" && ending != ".tmp" {
+		return refuse(svgPath, "svg")
+	}
+	if ending := endingPattern.FindString(strings.ToLower(csvPath)); slices.Contains(notCSV, ending) {
+		return refuse(csvPath, "csv")
 	}
 	return nil
 }

@@ -31,7 +31,7 @@ ended. The figure plots utility, constraint residual and gap against the calls.`
 			if calls < experiment.LeastCalls {
 				return badInput{fmt.Errorf("--calls must be at least %d, not %d", experiment.LeastCalls, calls)}
 			}
-			if err := checkOutputs("", svgPath, csvPath); err != nil {
+			if err := checkOutputs("", csvPath, svgPath); err != nil {
 				return badInput{err}
 			}
 			ctx, stop := interruptible(command)

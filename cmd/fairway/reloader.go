@@ -30,12 +30,19 @@ func (r *reloader) follow(ctx context.Context, signals <-chan os.Signal) {
 	}
 }
 
+func (r *reloader) load() (*network.File, error) {
+	if r.path == stdinPath {
+		return nil, errors.New("the network file came from standard input, which cannot be read again; restart the agent to change it")
+	}
+	return network.Load(r.path, network.Live)
+}
+
 // reload waits for the agent's verdict.
 func (r *reloader) reload(ctx context.Context) error {
 	r.turn.Lock()
 	defer r.turn.Unlock()
 	verdict := make(chan error, 1)
-	file, err := network.Load(r.path, network.Live)
+	file, err := r.load()
 	select {
 	case r.reloads <- agent.Reload{File: file, Err: err, Done: func(refusal error) { verdict <- refusal }}:
 	case <-ctx.Done():

@@ -31,7 +31,7 @@ refuses, or --strict finds a warning; 2 for bad usage or a bad file.`,
 		Example: "  fairway status --config network.yaml\n  fairway status --json | jq '.flows[] | {name, rate_bps}'",
 		Args:    configOnly,
 		RunE: func(command *cobra.Command, _ []string) error {
-			file, err := w.load()
+			file, err := w.load(command)
 			if err != nil {
 				return err
 			}

@@ -28,20 +28,22 @@ type watching struct {
 }
 
 func (w *watching) addConfigFlag(command *cobra.Command) {
-	command.Flags().StringVar(&w.path, "config", defaultConfig, "the network `file`")
+	command.Flags().StringVar(&w.path, "config", defaultConfig, configUsage)
 }
 
 func (w *watching) addTimeoutFlag(command *cobra.Command) {
 	command.Flags().DurationVar(&w.timeout, "timeout", view.SilentAfter, "the longest `time` to wait for reports, which come twice a second")
 }
 
-func (w *watching) load() (*network.File, error) { return network.Load(w.path, network.Live) }
+func (w *watching) load(command *cobra.Command) (*network.File, error) {
+	return loadNetwork(command, w.path, network.Live)
+}
 
 // watch listens until ctx ends.
 func (w *watching) watch(ctx context.Context, file *network.File) (*view.Board, <-chan bus.Status, error) {
 	indexed, err := catalog.New(file)
 	if err != nil {
-		return nil, nil, badInput{fmt.Errorf("%s: %w", w.path, err)}
+		return nil, nil, badInput{fmt.Errorf("%s: %w", inputName(w.path), err)}
 	}
 	statuses, err := bus.Watch(ctx, file.Name, file.NATS)
 	if err != nil {

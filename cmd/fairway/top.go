@@ -25,7 +25,7 @@ attention. If NATS is lost, it says so and keeps trying.
 		Example: "  fairway top --config network.yaml",
 		Args:    configOnly,
 		RunE: func(command *cobra.Command, _ []string) error {
-			file, err := w.load()
+			file, err := w.load(command)
 			if err != nil {
 				return err
 			}

@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"strings"
 	"unicode"
+	"unicode/utf8"
 
 	"golang.org/x/text/unicode/norm"
 )
@@ -78,4 +79,20 @@ func Path(path string) string {
 		return quoted
 	}
 	return path
+}
+
+// Printable escapes what a terminal would act on, except the ends of lines and tabs.
+// It is for whole messages, whose parts may not have been quoted.
+func Printable(text string) string {
+	var b strings.Builder
+	for text != "" {
+		r, size := utf8.DecodeRuneInString(text)
+		character := text[:size]
+		if r != '\n' && r != '\t' && (!unicode.IsPrint(r) || r == utf8.RuneError) {
+			character = strings.Trim(strconv.Quote(character), `"`)
+		}
+		b.WriteString(character)
+		text = text[size:]
+	}
+	return b.String()
 }
