@@ -87,6 +87,7 @@ func (d *diagnosis) describe(f findings, now time.Duration) map[string]string {
 		"another version of the network file is on":    f.rounds.OtherFile,
 		"the minimums of their flows do not fit links": f.rounds.Overbooked,
 		"the traffic contradicts declared paths":       f.rounds.Conflicts,
+		"packets get past their flows' buckets":        f.rounds.Escapes,
 	} {
 		if len(names) > 0 {
 			problems[what] = what + ": " + label.Some(names, namesShown)

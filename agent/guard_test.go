@@ -1,10 +1,13 @@
 package agent
 
 import (
+	"strings"
 	"testing"
 	"time"
 
+	"github.com/fairway-net/fairway/internal/datapath/fake"
 	"github.com/fairway-net/fairway/internal/hostnet"
+	"github.com/fairway-net/fairway/internal/test/kerneltest"
 	"github.com/fairway-net/fairway/network"
 )
 
@@ -55,4 +58,34 @@ func TestARootQdiscSlowerThanItsLinkIsReported(t *testing.T) {
 			a.wantProblems()
 		}
 	}
+}
+
+func TestPacketsThatReachALinkPastTheirBucketAreReported(t *testing.T) {
+	a := newAgent(t, fake.NewHost("eth0", "eth1"), oneLink+strings.Replace(small, "eth0", "eth1", 1)).start()
+	a.offer("eth0", 1, 30)
+	a.pass(2 * time.Second)
+	a.wantProblems() // The meters may lag.
+	a.pass(3 * time.Second)
+	a.wantProblems("packets get past their flows' buckets: link wan carries 30 Mbit/s that match the flows of node a, which sends 0 bit/s of them there")
+	a.offer("eth0", 1, 0)
+	a.pass(2 * time.Second)
+	a.wantProblems()
+}
+
+func TestAFileWithAnUnshapeableInterfaceChangesNothing(t *testing.T) {
+	bad := twoFlows + strings.Replace(added, "eth0", "ifb0", 1)
+	a := busyAgent(t)
+	a.host.Add("ifb0")
+	a.host.Interface("ifb0").Unshapeable = true
+	if err := a.reload(bad); err == nil || err.Error() != "flow added: ifb0 cannot be shaped" {
+		t.Errorf("the reload gives %v", err)
+	}
+	kerneltest.Check(t, a.loop.datapath.Close())
+	for range 2 { // The first must not keep the namespace.
+		next := newAgent(t, a.host, bad)
+		if _, err := open(next.config, next.env); err == nil || err.Error() != "flow added: ifb0 cannot be shaped" {
+			t.Errorf("the start gives %v", err)
+		}
+	}
+	a.wantHost(twoBuckets)
 }

@@ -53,6 +53,7 @@ type Node struct {
 	loopback []wire.Message
 	// otherFileUntil has the nodes with another file, and until when that counts.
 	otherFileUntil map[string]time.Duration
+	escapes        estimate.EscapeDetector
 
 	planner   *planner.Planner
 	links     estimate.Links

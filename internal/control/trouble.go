@@ -22,6 +22,8 @@ type Trouble struct {
 	Overbooked []string
 	// Conflicts says which flows' traffic contradicts their paths, and how.
 	Conflicts []string
+	// Escapes says where packets of a node's flows cross a link without having passed their buckets.
+	Escapes []string
 }
 
 // Trouble looks for problems.
@@ -41,7 +43,10 @@ func (n *Node) Trouble() Trouble {
 			t.Conflicts = append(t.Conflicts, fmt.Sprintf("flow %s %s", flow.Name, conflict))
 		}
 	}
-	for _, list := range []*[]string{&t.Missing, &t.OtherFile, &t.Overbooked, &t.Conflicts} {
+	for _, e := range n.escapes.Check(n.links.All, n.now) {
+		t.Escapes = append(t.Escapes, fmt.Sprintf("link %s carries %v that match the flows of node %s, which sends %v of them there", e.Link, e.Measured, e.Node, e.Sent))
+	}
+	for _, list := range []*[]string{&t.Missing, &t.OtherFile, &t.Overbooked, &t.Conflicts, &t.Escapes} {
 		slices.Sort(*list)
 		*list = slices.Compact(*list)
 	}

@@ -23,6 +23,7 @@ package datapath
 
 import (
 	"errors"
+	"fmt"
 	"log/slog"
 	"maps"
 	"reflect"
@@ -100,13 +101,45 @@ func New(config Config) *Datapath {
 	}
 }
 
-// Prepare gets the right to change the kernel, if a catalog needs that, and changes nothing.
-func (d *Datapath) Prepare(c *catalog.Catalog) (err error) {
-	counts := slices.ContainsFunc(c.LinksOf(d.config.Node), func(l *catalog.Link) bool { return !l.IsBudget() })
-	if d.kernel == nil && (counts || len(c.FlowsOf(d.config.Node)) > 0) {
-		d.kernel, err = d.config.Open()
+// Prepare gets the right to change the kernel, if a catalog needs that, and refuses a
+// catalog that names an interface which cannot serve. It changes nothing.
+func (d *Datapath) Prepare(c *catalog.Catalog) error {
+	if d.kernel != nil {
+		return d.checkInterfaces(d.kernel, c)
 	}
-	return err
+	counts := slices.ContainsFunc(c.LinksOf(d.config.Node), func(l *catalog.Link) bool { return !l.IsBudget() })
+	if !counts && len(c.FlowsOf(d.config.Node)) == 0 {
+		return nil
+	}
+	kernel, err := d.config.Open()
+	if err != nil {
+		return err
+	}
+	if err := d.checkInterfaces(kernel, c); err != nil {
+		return errors.Join(err, kernel.Close())
+	}
+	d.kernel = kernel
+	return nil
+}
+
+func (d *Datapath) checkInterfaces(kernel Kernel, c *catalog.Catalog) (failures error) {
+	checked := map[string]bool{"": true}
+	check := func(what, name, iface string, shape bool) {
+		if checked[iface] {
+			return
+		}
+		checked[iface] = true
+		if err := kernel.CheckInterface(iface, shape); err != nil {
+			failures = errors.Join(failures, fmt.Errorf("%s %s: %w", what, name, err))
+		}
+	}
+	for _, f := range c.FlowsOf(d.config.Node) {
+		check("flow", f.Name, f.Interface, !d.config.DryRun)
+	}
+	for _, l := range c.LinksOf(d.config.Node) {
+		check("link", l.Name, l.Interface, false)
+	}
+	return failures
 }
 
 // Start is the first Configure. It also restores the interfaces that an earlier agent

@@ -52,6 +52,9 @@ type Kernel interface {
 	// Name gives an interface's own name for any of its alternative ones. A name that
 	// no interface has stays as it is.
 	Name(name string) string
+	// CheckInterface says why packets cannot be counted on an interface, or shaped there if
+	// that is asked too. It has no objection to one that does not exist.
+	CheckInterface(name string, shape bool) error
 	// Describe, Exits and RootLimit are those of [hostnet.Host].
 	Describe(name string) (*hostnet.Interface, error)
 	Exits(destinations []netip.Prefix) (map[netip.Prefix]hostnet.Exits, error)

@@ -45,6 +45,8 @@ type Interface struct {
 	Bypassed bool
 	// Stuck makes its buckets swallow all packets, and Mute makes the interface itself do so.
 	Stuck, Mute bool
+	// Unshapeable makes CheckInterface refuse flows on it.
+	Unshapeable bool
 	// Parent is the interface that its packets pass next, if any.
 	Parent string
 	Tunnel bool
@@ -152,6 +154,13 @@ func (k *kernel) Name(name string) string {
 		}
 	}
 	return name
+}
+
+func (k *kernel) CheckInterface(name string, shape bool) error {
+	if i := k.host.interfaces[name]; i != nil && shape && i.Unshapeable {
+		return fmt.Errorf("%s cannot be shaped", name)
+	}
+	return nil
 }
 
 func (k *kernel) Describe(name string) (*hostnet.Interface, error) {
