@@ -84,7 +84,7 @@ flows:
   - name: calls
     # Where the flow is shaped: its source, or the first router on its way.
     node: edit
-    # The interface that it leaves by. Default: that of the route to match.dst.
+    # The interface that it leaves by. Default: all that have a route to match.dst.
     interface: eth0
     # A packet must fit every key that is given, and any one entry of a list.
     match:

@@ -83,7 +83,7 @@ type Flow struct {
 	Name string
 	// Node is where the flow is shaped.
 	Node string
-	// Interface is empty if the route to Match.Dst decides.
+	// Interface is empty if the routes to Match.Dst decide.
 	Interface string
 	// Match is nil only in files that are not meant for agents.
 	Match *Match

@@ -215,14 +215,16 @@ func TestRootLimitsOfNetemAndCAKE(t *testing.T) {
 	})
 }
 
-// BenchmarkRoutes lists as many routes as the Internet has.
+// BenchmarkRoutes lists a tenth of the Internet's routes.
 func BenchmarkRoutes(b *testing.B) {
+	const routes = 100_000
 	n := newNamespace(b)
-	n.addRoutes(1_000_000, "")
+	n.addRoutes(routes, "")
 	for b.Loop() {
 		n.routes.current = nil
 		if exits := n.exits("0.0.0.0/0"); exits.Pending || len(exits.Interfaces) != 1 {
 			b.Fatalf("the exits are %+v", exits)
 		}
 	}
+	b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N*routes), "ns/route")
 }
