@@ -50,8 +50,9 @@ start_traffic() {
   send 10.1.0.2 5201 cubic && send 10.1.0.2 5202 bbr && send 10.7.0.2 5203 cubic
 }
 
+# A stopped iperf3 may fail, and without --collect its unit would keep the name.
 send() {
-  systemd-run --quiet --unit="stream-$2" iperf3 --client "$1" --port "$2" --congestion "$3" \
+  systemd-run --quiet --collect --unit="stream-$2" iperf3 --client "$1" --port "$2" --congestion "$3" \
     --fq-rate 8M --time 1500 --interval 0
 }
 
