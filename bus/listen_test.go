@@ -105,7 +105,7 @@ func TestServerStartsAndStopsWithoutDNS(t *testing.T) {
 	local := settings
 	settings.URLs = []string{withHost(local.URLs[0], "hub.invalid")}
 	ends(t, func() { hub = openWith(t, Config{Node: "hub", NATS: settings, resolver: dns.resolver()}) })
-	hub.complains(t, "no answer from DNS")
+	hub.complains(t, "no usable answer from DNS")
 	hub.isWatched(t, local)
 	ends(t, hub.stop)
 }

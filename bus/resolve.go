@@ -2,6 +2,7 @@ package bus
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net"
 	"net/netip"
@@ -27,7 +28,8 @@ type host struct {
 
 	mu        sync.Mutex
 	addresses []netip.Addr
-	err       error
+	// unknown says that the last answer was that the name has no address.
+	unknown bool
 	// pending is closed when the lookup in progress ends, and is nil without one.
 	pending    chan struct{}
 	answeredAt time.Time
@@ -62,10 +64,11 @@ func (h *host) lookup(ctx context.Context, maxAge time.Duration) ([]netip.Addr, 
 	switch {
 	case len(h.addresses) > 0:
 		return slices.Clone(h.addresses), nil
-	case h.err != nil:
-		return nil, h.err
+	case h.unknown:
+		return nil, fmt.Errorf("lookup %s: no such host", h.name)
 	}
-	return nil, fmt.Errorf("lookup %s: no answer from DNS", h.name)
+	// The resolver's own words have a new port in them each time, and a problem must hold still.
+	return nil, fmt.Errorf("lookup %s: no usable answer from DNS", h.name)
 }
 
 func (h *host) ask(ctx context.Context) {
@@ -77,14 +80,13 @@ func (h *host) ask(ctx context.Context) {
 	}
 	// Resolvers that block a name answer so, and to a listener it means every address.
 	addresses = slices.DeleteFunc(addresses, netip.Addr.IsUnspecified)
-	if err == nil && len(addresses) == 0 {
-		err = fmt.Errorf("lookup %s: DNS gives no usable address", h.name)
-	}
+	var failure *net.DNSError
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if err == nil {
+	if len(addresses) > 0 {
 		h.addresses = addresses
 	}
 	close(h.pending)
-	h.err, h.pending, h.answeredAt = err, nil, time.Now()
+	h.unknown = errors.As(err, &failure) && failure.IsNotFound
+	h.pending, h.answeredAt = nil, time.Now()
 }

@@ -27,6 +27,9 @@ const (
 	// handshake is two round trips, and on a satellite link a lost segment adds two more.
 	loginTimeout = 5 * time.Second
 	writeTimeout = 2 * time.Second
+	// shutdownTimeout keeps a client that has stopped reading from holding up the agent's exit.
+	// The server frees its port first, and is done with that client by writeTimeout.
+	shutdownTimeout = 500 * time.Millisecond
 )
 
 // embedded is the NATS server inside an agent.
@@ -158,8 +161,12 @@ func reachInProcess(ctx context.Context, s *server.Server) (*socket, error) {
 
 func (e *embedded) stop() {
 	e.listeners.stop()
-	e.server.Shutdown()
-	e.server.WaitForShutdown()
+	down := make(chan struct{})
+	go func() { e.server.Shutdown(); close(down) }()
+	select {
+	case <-down:
+	case <-time.After(shutdownTimeout):
+	}
 	e.relay.stop()
 }
 

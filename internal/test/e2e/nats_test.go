@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"os"
 	"os/exec"
 	"path/filepath"
 	"slices"
@@ -58,7 +59,7 @@ func TestEmbeddedServerWaitsForItsAddresses(t *testing.T) {
 	l.write(pairFile(`urls: ["nats://192.0.2.1", "nats://[2001:db8::1]"], server: b`))
 	// On an interface without a carrier, an IPv6 address stays tentative.
 	l.run("b", "ip link add late type veth peer name other")
-	l.run("b", "sysctl net.ipv6.conf.late.accept_dad=1")
+	Check(t, l.hosts["b"].Do(func() error { return os.WriteFile("/proc/sys/net/ipv6/conf/late/accept_dad", []byte("1"), 0o600) }))
 	l.run("b", "ip link set late up")
 	l.run("b", "ip address add 2001:db8::1/128 dev late")
 	l.run("a", "ip route add 192.0.2.1 via $b dev to-b onlink")
