@@ -95,7 +95,7 @@ func shorten(status NodeStatus, limit int) NodeStatus {
 	}
 	for ; kept >= 0; kept-- {
 		notice := fmt.Sprintf("the NATS server's max_payload of %d hides %s; see the agent's log", limit, label.Count(len(all)-kept, "problem"))
-		status.Problems = append(all[:kept:kept], notice)
+		status.Problems = slices.Concat(all[:kept], []string{notice})
 		if fits() {
 			return status
 		}
