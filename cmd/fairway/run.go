@@ -53,7 +53,7 @@ It needs root, or CAP_NET_ADMIN and CAP_BPF.`,
 			hangups, handover := make(chan os.Signal, 1), make(chan os.Signal, 1)
 			signal.Notify(hangups, syscall.SIGHUP)
 			signal.Notify(handover, syscall.SIGUSR2)
-			file, err := network.Load(path, network.Live)
+			file, err := loadNetwork(command, path, network.Live)
 			if err != nil {
 				return err
 			}
@@ -106,7 +106,7 @@ It needs root, or CAP_NET_ADMIN and CAP_BPF.`,
 			}
 		},
 	}
-	command.Flags().StringVar(&path, "config", defaultConfig, "the network `file`")
+	command.Flags().StringVar(&path, "config", defaultConfig, configUsage)
 	command.Flags().StringVar(&node, "node", "", "this node's `name` in the file (default: the host name, up to its first dot)")
 	command.Flags().BoolVar(&dryRun, "dry-run", false, "measure, and publish the rates that it would set, but shape nothing")
 	command.Flags().StringVar(&metricsAddress, "metrics", "", metricsUsage)
@@ -118,7 +118,7 @@ It needs root, or CAP_NET_ADMIN and CAP_BPF.`,
 
 func parseNATSListen(values []string, file *network.File, path, node string) ([]netip.Addr, error) {
 	if len(values) > 0 && file.NATS.Server != node {
-		return nil, badInput{fmt.Errorf("--nats-listen is for the node that embeds the server, and %s does not name %s in nats.server", path, node)}
+		return nil, badInput{fmt.Errorf("--nats-listen is for the node that embeds the server, and %s does not name %s in nats.server", inputName(path), node)}
 	}
 	var addresses []netip.Addr
 	for _, value := range values {
@@ -149,5 +149,5 @@ func chooseNode(file *network.File, path, node string) (string, error) {
 	if slices.Contains(nodes, node) {
 		return node, nil
 	}
-	return "", badInput{fmt.Errorf("%s has no node %q%s%s", path, node, advice, offerNames(node, nodes))}
+	return "", badInput{fmt.Errorf("%s has no node %q%s%s", inputName(path), node, advice, offerNames(node, nodes))}
 }
