@@ -3,6 +3,7 @@ package solver
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
 )
 
 // mix describes a family of random problems.
@@ -13,6 +14,9 @@ type mix struct {
 	utilities []func(*rand.Rand) Utility
 	// bounds adds minimums, maximums, shares and empty paths.
 	bounds bool
+	// tied rounds weights and capacities to 1, 2 or 5 times a power of ten, as people
+	// write them. Equal weights leave linear flows to be told apart by far smaller prices.
+	tied bool
 }
 
 func randomLog(*rand.Rand) Utility    { return Log() }
@@ -30,24 +34,30 @@ var mixes = func() []mix {
 	type makers = []func(*rand.Rand) Utility
 	all := makers{randomLog, randomAlpha, randomQuadratic, randomLinear}
 	return []mix{
-		{"log", 1, makers{randomLog}, true},
-		{"log-wide", 6, makers{randomLog}, true},
-		{"alpha", 1, makers{randomAlpha}, true},
-		{"alpha-wide", 6, makers{randomAlpha}, true},
-		{"quadratic", 1, makers{randomQuadratic}, true},
-		{"quadratic-wide", 6, makers{randomQuadratic}, true},
-		{"throughput", 0, makers{randomLinear}, false},
-		{"linear", 1, makers{randomLinear}, true},
-		{"linear-wide", 6, makers{randomLinear}, true},
-		{"all", 1, all, true},
-		{"all-wide", 6, all, true},
+		{"log", 1, makers{randomLog}, true, false},
+		{"log-wide", 6, makers{randomLog}, true, false},
+		{"alpha", 1, makers{randomAlpha}, true, false},
+		{"alpha-wide", 6, makers{randomAlpha}, true, false},
+		{"quadratic", 1, makers{randomQuadratic}, true, false},
+		{"quadratic-wide", 6, makers{randomQuadratic}, true, false},
+		{"throughput", 0, makers{randomLinear}, false, false},
+		{"linear", 1, makers{randomLinear}, true, false},
+		{"linear-wide", 6, makers{randomLinear}, true, false},
+		{"all", 1, all, true, false},
+		{"all-wide", 6, all, true, false},
 	}
 }()
 
 // problem draws a problem with up to the given numbers of links and flows.
 func (m mix) problem(seed uint64, links, flows int) Problem {
 	r := rand.New(rand.NewPCG(seed, 1))
-	spread := func() float64 { return math.Pow(10, m.decades*(r.Float64()-0.5)) }
+	spread := func() float64 {
+		v := math.Pow(10, m.decades*(r.Float64()-0.5))
+		if m.tied {
+			return roundNumber(v)
+		}
+		return v
+	}
 	p := Problem{Capacities: make([]float64, 1+r.IntN(links)), Flows: make([]Flow, 1+r.IntN(flows))}
 	for l := range p.Capacities {
 		p.Capacities[l] = 100 * spread()
@@ -85,6 +95,35 @@ func (m mix) problem(seed uint64, links, flows int) Problem {
 	}
 	if m.bounds && r.IntN(4) == 0 {
 		fillWithMinimums(&p, room, r.IntN(len(room)))
+	}
+	return p
+}
+
+// roundNumber is a number near v that is 1, 2 or 5 times a power of ten.
+func roundNumber(v float64) float64 {
+	thirds := math.Round(3 * math.Log10(v))
+	decade := math.Floor(thirds / 3)
+	return []float64{1, 2, 5}[int(thirds-3*decade)] * math.Pow(10, decade)
+}
+
+// mixedProblem draws a family too: its utilities and their proportions, its spread,
+// its unit of rate, and whether it has bounds and ties.
+func mixedProblem(seed uint64) Problem {
+	r := rand.New(rand.NewPCG(seed, 2))
+	m := mix{decades: []float64{0.5, 1, 3, 6}[r.IntN(4)], bounds: r.IntN(2) == 0, tied: r.IntN(4) > 0}
+	for _, utility := range []func(*rand.Rand) Utility{randomLog, randomAlpha, randomQuadratic, randomLinear} {
+		m.utilities = append(m.utilities, slices.Repeat([]func(*rand.Rand) Utility{utility}, r.IntN(3))...)
+	}
+	m.utilities = append(m.utilities, randomAlpha, randomLinear)
+	p := m.problem(seed, 30, 60)
+	// A power of two keeps the minimums that fill a link exact.
+	unit := math.Ldexp(1, r.IntN(11)-4)
+	for l := range p.Capacities {
+		p.Capacities[l] *= unit
+	}
+	for i := range p.Flows {
+		p.Flows[i].Min *= unit
+		p.Flows[i].Max *= unit
 	}
 	return p
 }

@@ -6,6 +6,9 @@ const (
 	// sqrtPriceOffset, times the square root of the path price, is added to that
 	// of each link's price, so that a link with no price can acquire one.
 	sqrtPriceOffset = 0.03
+	// driftingPriceOffset replaces it for a flow whose proximal term is weakened. Such a
+	// flow is nearly indifferent, so it is the cheap links of its path that must move.
+	driftingPriceOffset = 0.3
 	// nearBound is the relative distance from its bound within which a flow
 	// reports its slope as if it were free, since the next step may free it.
 	nearBound = 0.05
@@ -125,7 +128,7 @@ func (s *scaledFlows) Answer(quotes []Quote, out []Demand) {
 		s.setPrices(linkBlock, quotes[from:to])
 	}
 	for flowBlock := range s.all.flowBlocks.count() {
-		s.answerBlock(flowBlock, s.sums)
+		s.answerBlock(flowBlock, quotes, s.sums)
 	}
 	for linkBlock := range s.all.linkBlocks.count() {
 		s.sumLoads(s.all, linkBlock, s.sums)
@@ -150,8 +153,8 @@ func (s *scaledFlows) setPrices(linkBlock int, quotes []Quote) {
 	}
 }
 
-// answerBlock finds the answers of a block of flows.
-func (s *scaledFlows) answerBlock(flowBlock int, sums *flowSums) {
+// answerBlock finds the answers of a block of flows. The quotes are those of all links.
+func (s *scaledFlows) answerBlock(flowBlock int, quotes []Quote, sums *flowSums) {
 	from, to := s.all.flowBlocks.bounds(flowBlock)
 	paths := sums.paths[:to-from]
 	clear(paths)
@@ -164,6 +167,7 @@ func (s *scaledFlows) answerBlock(flowBlock int, sums *flowSums) {
 		i := from + k
 		f, length := &s.flows[i], s.pathLength(i)
 		var r response
+		priceOffset := sqrtPriceOffset
 		switch {
 		case f.lo == f.hi || length == 0:
 			f.answer = f.hi
@@ -171,12 +175,15 @@ func (s *scaledFlows) answerBlock(flowBlock int, sums *flowSums) {
 				s.proximals[i] = proximal{}
 			}
 		case f.utility.family == quadratic:
-			f.answer, r = s.proximals[i].answer(f, path.price)
+			f.answer, r = s.proximals[i].answer(f, path.price, func() float64 { return s.imbalance(quotes, i) })
+			if s.proximals[i].slopeFactor > 1 {
+				priceOffset = driftingPriceOffset
+			}
 		default:
 			f.answer, r = alphaFairAnswer(f, path.price)
 		}
 		// The constant makes θ equal on a path that has no price at all.
-		offset := sqrtPriceOffset*math.Sqrt(path.price) + math.Sqrt(minPrice)
+		offset := priceOffset*math.Sqrt(path.price) + math.Sqrt(minPrice)
 		sum := path.sqrtPrices + length*offset
 		s.rates[i] = f.answer
 		t := &s.terms[i]
@@ -188,6 +195,19 @@ func (s *scaledFlows) answerBlock(flowBlock int, sums *flowSums) {
 			s.drifts[i] = s.proximals[i].drift
 		}
 	}
+}
+
+// imbalance is the most by which a flow's last answer would change if it were scaled
+// to fill a link of its path that has a price or is overloaded.
+func (s *scaledFlows) imbalance(quotes []Quote, flow int) float64 {
+	links, _ := s.path(flow)
+	var worst float64
+	for _, l := range links {
+		if q := quotes[l]; q.Price > 0 || q.Scale > 1 {
+			worst = max(worst, math.Abs(q.Scale-1))
+		}
+	}
+	return worst * (s.flows[flow].answer - s.flows[flow].lo)
 }
 
 // pathLength is Σ aₗ over a flow's path.

@@ -14,6 +14,17 @@ const (
 	// maxRelativeFall bounds the t of an underloaded link, its Newton step over its
 	// price. Beyond it the price is too small to matter to any flow, and becomes 0.
 	maxRelativeFall = 200
+
+	// A price that has moved one way for slideRounds is sliding: two links that nearly
+	// the same flows fill are handing it from one to the other, driven by the tiny
+	// difference of their loads. A momentum under 1 takes 1/√difference rounds over that.
+	// slideMomentum doubles the speed every 70 rounds, which is slow enough for the
+	// two links to stay in step.
+	slideRounds, slideMomentum = 200, 1.01
+	// A sliding link's residual is at least slideWeight times the relative move of its
+	// price. Its load does not show the slide, but the rates of its smallest flows follow
+	// it. At a residual of 1e-10 they move by under a part in 10⁴.
+	slideWeight = 2e-6
 )
 
 // scaledLinks is the link half of [Scaled]: the fast gradient method
@@ -44,7 +55,8 @@ const (
 //
 //	λ = max(y + k/(k+2) · (y − y′), y/2),
 //
-// where y′ is the last target and k counts rounds since the last restart.
+// where y′ is the last target and k counts rounds since the last restart. After
+// slideRounds of them, slideMomentum replaces k/(k+2).
 type scaledLinks []scaledLink
 
 type scaledLink struct {
@@ -73,8 +85,8 @@ func (s scaledLinks) Step(demand []Demand, capacities []float64, out []Quote) fl
 	for l := range s {
 		link, d, b := &s[l], &demand[l], clamp(capacities[l], minValue, maxValue)
 		if link.price > 0 || d.Load > b {
-			if excess := link.step(d, b); excess > residual {
-				residual = excess
+			if own := link.step(d, b); own > residual {
+				residual = own
 			}
 		}
 		if d.Drift > residual*b {
@@ -85,7 +97,7 @@ func (s scaledLinks) Step(demand []Demand, capacities []float64, out []Quote) fl
 	return min(residual, 1)
 }
 
-// step moves the price, and returns |r − 1|.
+// step moves the price, and returns the link's residual: |r − 1|, unless it slides.
 func (s *scaledLink) step(d *Demand, b float64) float64 {
 	if d.Reserved > b {
 		// No price takes the load below the minimums. Aiming lower would
@@ -118,7 +130,11 @@ func (s *scaledLink) step(d *Demand, b float64) float64 {
 	if velocity*(r-1) <= 0 || velocity*s.momentumRounds < 0 {
 		k = 0
 	}
-	next := clamp(y+k/(k+2)*velocity, y/2, maxPrice)
+	momentum, residual := k/(k+2), excess
+	if k > slideRounds {
+		momentum, residual = slideMomentum, max(excess, slideWeight*math.Abs(velocity)/s.price)
+	}
+	next := clamp(y+momentum*velocity, y/2, maxPrice)
 	if allowed := s.trustRegion.limit(s.price, next, overloaded); allowed != next {
 		next, y, k = allowed, allowed, 0
 	}
@@ -127,7 +143,7 @@ func (s *scaledLink) step(d *Demand, b float64) float64 {
 	}
 	s.price, s.target = next, y
 	s.momentumRounds = math.Copysign(k, r-1)
-	return excess
+	return residual
 }
 
 // overloadTarget is the target of an overloaded link.

@@ -19,14 +19,14 @@ const (
 	gentleFactor = 1.1
 
 	// A drift is sped up while its speed, relative to the flow's size, is under
-	// slowDrift. Under driftNoise times the slope factor, it is only rounding.
+	// slowDrift. Under driftNoise times the slope factor, it is only rounding. Their
+	// ratio bounds the slope factor, and so keeps the proximal term from vanishing.
 	slowDrift, driftNoise = 0.03, 10 * roundingError
 	// A drift that slows by over β/slowingDivisor a round will end by itself.
 	slowingDivisor = 10
 	// Any other raises the slope factor by β/speedUpDivisor a round, so that the
-	// centre, which moves by β, keeps up. maxSlopeFactor keeps the proximal term from
-	// vanishing, and the rounding that it magnifies small.
-	speedUpDivisor, maxSlopeFactor = 3, 1e6
+	// centre, which moves by β, keeps up.
+	speedUpDivisor = 1.5
 )
 
 // proximal is the state of the proximal point method for one flow
@@ -58,7 +58,9 @@ type proximal struct {
 	rounds, lastRounds int
 }
 
-func (c *proximal) answer(f *flowState, p float64) (float64, response) {
+// answer takes the flow's path price, and its [scaledFlows.imbalance], which costs a
+// walk along the path and is seldom needed.
+func (c *proximal) answer(f *flowState, p float64, imbalance func() float64) (float64, response) {
 	if c.relaxation == 0 {
 		*c = proximal{z: f.answer, relaxation: maxRelaxation, slopeFactor: 1}
 	}
@@ -71,7 +73,7 @@ func (c *proximal) answer(f *flowState, p float64) (float64, response) {
 	c.z = clamp(c.z, f.lo, f.hi)
 	size := c.z + sizeOffset*f.hi
 	c.adaptRelaxation(offset)
-	c.adaptSlopeFactor(offset, size, f.lo < f.answer && f.answer < f.hi)
+	c.adaptSlopeFactor(offset, size, f.lo < f.answer && f.answer < f.hi, imbalance)
 	c.offset = offset
 
 	u := f.utility
@@ -118,17 +120,23 @@ func (c *proximal) adaptRelaxation(offset float64) {
 // adaptSlopeFactor weakens the proximal term while the centre drifts slowly and
 // steadily. Two linear flows whose weights differ by a part in a million would
 // otherwise take millions of rounds to hand a link from one to the other.
-func (c *proximal) adaptSlopeFactor(offset, size float64, free bool) {
+//
+// The centre and the prices are an oscillator, which that term damps. A factor that
+// rose as the centre gathered speed and fell as it slowed would pump it, and give each
+// swing the size of the last. So the factor holds while a drift slows, and while the
+// links are further from balance than the flow is from its centre, since the drift is
+// then the prices' and not the flow's own.
+func (c *proximal) adaptSlopeFactor(offset, size float64, free bool, imbalance func() float64) {
 	speed := math.Abs(offset)
-	driftingSlowly := free && speed < slowDrift*size && speed > driftNoise*c.slopeFactor*size &&
-		speed >= math.Abs(c.offset)*(1-c.relaxation/slowingDivisor)
+	driftingSlowly := free && speed < slowDrift*size && speed > driftNoise*c.slopeFactor*size
+	slowing := speed < math.Abs(c.offset)*(1-c.relaxation/slowingDivisor)
 	switch {
 	case offset*c.offset < 0:
 		c.slopeFactor /= 2
 	case !driftingSlowly:
 		c.slopeFactor /= gentleFactor
-	case c.halfCycle > driftLength:
+	case c.halfCycle > driftLength && !slowing && imbalance() <= speed:
 		c.slopeFactor *= 1 + c.relaxation/speedUpDivisor
 	}
-	c.slopeFactor = clamp(c.slopeFactor, 1, maxSlopeFactor)
+	c.slopeFactor = max(c.slopeFactor, 1)
 }

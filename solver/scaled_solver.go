@@ -85,7 +85,7 @@ func (s *scaledSolver) answer(worker, flowBlock int) {
 			safeRates[i] = mins[i] + safeGrowth*(x-mins[i])
 		}
 	}
-	s.flows.answerBlock(flowBlock, s.workspaces[worker].sums)
+	s.flows.answerBlock(flowBlock, s.quotes, s.workspaces[worker].sums)
 	above := 0
 	for i, x := range rates {
 		above += oneIf(x > safeRates[i])

@@ -97,7 +97,8 @@ type LinkStepper interface {
 	// The residual, from 0 to 1, says how far from rest the links were. It is
 	// the largest relative difference between load and capacity on any link
 	// that is overloaded or has a price, or the largest Drift over capacity if
-	// that is more. It is 0 at the optimum.
+	// that is more. Under [Scaled], a price that keeps moving one way counts a
+	// little too. It is 0 at the optimum.
 	Step(demand []Demand, capacities []float64, out []Quote) (residual float64)
 
 	sealed()
