@@ -1,7 +1,9 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
+	"math"
 
 	"github.com/spf13/cobra"
 
@@ -65,9 +67,29 @@ func solve(o *offline, path string) error {
 		o.command.PrintErrf("Note: minimums fill a link and leave nothing for %s, which the utility leaves out.\n", label.Some(starved, 5))
 	}
 	if result.Status != solver.Converged {
-		return fmt.Errorf("%s stopped short (%s) after %d iterations, at a gap of %.2g", file.Method, result.Status, result.Iterations, result.Gap)
+		return fmt.Errorf("%s stopped short (%s) after %d iterations: %s", file.Method, result.Status, result.Iterations, unmet(result, o.options))
 	}
 	return nil
+}
+
+// unmet names the condition that a result has missed, and the flag that would help.
+func unmet(r solver.Result, options solver.Options) string {
+	tolerance := cmp.Or(options.Tolerance, options.Method.DefaultTolerance())
+	reason := fmt.Sprintf("the gap of %.2g is above the tolerance of %g", r.Gap, tolerance)
+	switch {
+	case r.Gap == math.MaxFloat64:
+		reason = "the gap has no bound yet"
+	case r.Gap <= tolerance:
+		reason = fmt.Sprintf("the gap is within the tolerance of %g, but some link has not settled to a tenth of that, so small flows may be off", tolerance)
+	}
+	switch r.Status {
+	case solver.IterationLimit:
+		return reason + "; raise --iterations"
+	case solver.PrecisionLimit:
+		return reason + "; raise --tolerance"
+	default:
+		return reason
+	}
 }
 
 // starvedFlows names those without a rate, to which that is worth minus infinity.
