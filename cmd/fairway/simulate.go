@@ -7,8 +7,11 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/fairway-net/fairway/internal/text/label"
 	"github.com/fairway-net/fairway/internal/tools/report"
 	"github.com/fairway-net/fairway/internal/tools/sim"
+	"github.com/fairway-net/fairway/network"
+	"github.com/fairway-net/fairway/solver"
 )
 
 func simulateCommand() *cobra.Command {
@@ -23,8 +26,9 @@ A round is one step of every link's price, and takes at least 5 ms; under mirror
 it is one step of the centre, and takes at least 1 ms. Lost and late messages are
 waited for, so they cost time and messages, and no rounds.
 
-The run has converged if every rate is within 1% of the optimum, or the gap is
-within the method's default tolerance. The exit status is 0 either way.`,
+The run has converged if every rate is within 1% of the optimum; under fgm and
+mirror, also if the gap is within the method's default tolerance. Linear flows
+can need thousands of rounds. The exit status is 0 either way.`,
 		Example: "  fairway simulate examples/parking-lot.yaml --rounds 50 --loss 5% --delay 15ms --plot run.svg",
 		Args:    oneFile,
 		RunE:    func(_ *cobra.Command, args []string) error { return simulate(o, options, args[0]) },
@@ -58,7 +62,7 @@ func simulate(o *offline, options sim.Options, path string) error {
 	o.trace.Plotted = []string{"gap", "worst_error"}
 	options.Seed, options.Tuning, options.ObserveAt = o.options.Seed, o.options, o.due
 	options.Observe = func(s sim.Outcome) {
-		o.record(s.Result, s.Elapsed.Seconds(), s.Utility, s.Gap, s.WorstError, s.WorstOverload, float64(s.Messages), float64(s.Bytes))
+		o.record(s.Result, s.Elapsed.Seconds(), s.Utility, s.Gap, s.WorstMiss.Error, s.WorstOverload, float64(s.Messages), float64(s.Bytes))
 	}
 	ctx, stop := interruptible(o.command)
 	defer stop()
@@ -72,6 +76,23 @@ func simulate(o *offline, options sim.Options, path string) error {
 	}
 	return o.finish(report.Allocation{File: file, Result: s.Result, Protocol: &report.Protocol{
 		Rounds: s.Iterations, Nodes: s.Nodes, VirtualSeconds: s.Elapsed.Seconds(), Messages: s.Messages, Bytes: s.Bytes,
-		WorstOverload: s.WorstOverload, WorstError: s.WorstError, Fallbacks: s.Fallbacks,
+		WorstOverload: s.WorstOverload, WorstError: s.WorstMiss.Error, Fallbacks: s.Fallbacks,
+		Shortfall: shortfall(file, s, options.Rounds),
 	}})
+}
+
+// shortfall says why a run of so many rounds would not count as converged.
+func shortfall(file *network.File, s sim.Outcome, rounds int) string {
+	switch {
+	case s.Fallbacks > 0 || s.Iterations < rounds:
+		return "too few messages arrive in time, so try less --loss, --delay or --jitter"
+	case s.Status == solver.Converged:
+		return ""
+	}
+	miss := s.WorstMiss
+	who := "flow " + label.Quote(file.Flows[miss.Flow].Name) + " has"
+	if miss.Tied > 0 {
+		who = fmt.Sprintf("flow %s and %s tied with it have", label.Quote(file.Flows[miss.Flow].Name), label.Count(miss.Tied, "other"))
+	}
+	return fmt.Sprintf("%s %v, against %v at the optimum. Try more --rounds than %d", who, report.Visible(miss.Rate), report.Visible(miss.Optimum), rounds)
 }

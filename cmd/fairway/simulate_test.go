@@ -103,3 +103,44 @@ func TestARefusedRunLeavesOldOutputsAlone(t *testing.T) {
 		t.Errorf("status %d, and the file holds %q: %s", status, data, stderr)
 	}
 }
+
+const nearTie = `
+links: [{name: wan, capacity: 40mbit}]
+flows:
+  - {name: loser, path: [wan], weight: 2, utility: {type: linear}}
+  - {name: winner, path: [wan], weight: 2.01, utility: {type: linear}}
+`
+
+func TestSimulateSaysWhyItHasNotConverged(t *testing.T) {
+	path := file(t, nearTie)
+	for flags, want := range map[string][]string{
+		"--rounds 20":   {"not converged", `flow "loser" has`, "against 0 bit/s", "more --rounds than 20"},
+		"--loss 100%":   {"not converged", "less --loss"},
+		"--rounds 1000": {"from the optimum"},
+	} {
+		status, stdout, _ := fairway(append([]string{"simulate", path}, strings.Fields(flags)...)...)
+		for _, text := range want {
+			if status != 0 || !strings.Contains(stdout, text) || strings.Contains(stdout, "not converged") != (want[0] == "not converged") {
+				t.Errorf("%s: status %d, want %q in:\n%s", flags, status, text, stdout)
+			}
+		}
+	}
+}
+
+func TestSolveNamesWhatWasNotMet(t *testing.T) {
+	lopsided := file(t, `
+links: [{name: core, capacity: 40gbit}, {name: a, capacity: 30mbit}, {name: b, capacity: 20mbit}]
+flows: [{name: vast, path: [core], weight: 1000000}, {name: ab, path: [a, b]}, {name: a, path: [a]}, {name: b, path: [b]}]
+`)
+	for flags, want := range map[string]string{
+		"--iterations 1":              "above the tolerance of 1e-09; raise --iterations",
+		"--iterations 10":             "within the tolerance of 1e-09, but some link has not settled",
+		"--iterations 1 --method fgm": "above the tolerance of 0.0001; raise --iterations",
+		"--tolerance 1e-30":           "above the tolerance of 1e-30; raise --tolerance",
+	} {
+		status, _, stderr := fairway(append([]string{"solve", lopsided}, strings.Fields(flags)...)...)
+		if status != 1 || !strings.Contains(stderr, want) {
+			t.Errorf("%s: status %d, want %q in %q", flags, status, want, stderr)
+		}
+	}
+}

@@ -34,6 +34,8 @@ type Protocol struct {
 	WorstOverload  float64 `json:"worst_overload"`
 	WorstError     float64 `json:"worst_error"`
 	Fallbacks      int     `json:"fallbacks"`
+	// Shortfall says why a run has not converged, and what to do. Only the table has it.
+	Shortfall string `json:"-"`
 }
 
 // number is null in JSON where it is not finite, as a utility of −∞ is.
@@ -113,9 +115,9 @@ func writeList[T any](out *bufio.Writer, key string, length int, entry func(int)
 	return out.WriteByte(']')
 }
 
-// visible is a rate for a table. What is left of a flow that has been priced out
+// Visible is a rate for a table. What is left of a flow that has been priced out
 // or starved can be as little as 1e-200.
-func visible(mbit float64) network.Rate {
+func Visible(mbit float64) network.Rate {
 	if rate := model.Rate(mbit); rate >= network.Bit/1000 {
 		return rate
 	}
@@ -127,12 +129,12 @@ func (a Allocation) WriteTable(w io.Writer) error {
 	r, out := a.Result, bufio.NewWriter(w)
 	table := NewTable(out, "FLOW", "RATE")
 	for i, rate := range r.Rates {
-		table.Row(a.File.Flows[i].Name, visible(rate).String())
+		table.Row(a.File.Flows[i].Name, Visible(rate).String())
 	}
 	table.End()
 	table = NewTable(out, "LINK", "LOAD", "CAPACITY", "USED", "PRICE")
 	for i, link := range a.File.Links {
-		load := visible(r.Loads[i])
+		load := Visible(r.Loads[i])
 		table.Row(link.Name, load.String(), link.Capacity.String(), fmt.Sprintf("%.1f%%", 100*load/link.Capacity), fmt.Sprintf("%.4g", r.Prices[i]))
 	}
 	table.End()
@@ -143,9 +145,16 @@ func (a Allocation) WriteTable(w io.Writer) error {
 	_, _ = fmt.Fprintf(out, "Utility %.9g with %s, at iteration %d after %.3g s.\n", r.Utility, gap, r.Iterations, a.Elapsed.Seconds())
 	if p := a.Protocol; p != nil {
 		_, _ = fmt.Fprintf(out, "Reaching round %d on %d nodes took %.3g s of virtual time, %d messages and %d bytes.\n", p.Rounds, p.Nodes, p.VirtualSeconds, p.Messages, p.Bytes)
-		_, _ = fmt.Fprintf(out, "The worst rate is %.3g%% from the optimum. The worst overload at any instant was %.3g%%.\n", 100*p.WorstError, 100*p.WorstOverload)
+		distance := fmt.Sprintf("%.3g%%", 100*p.WorstError)
+		if p.WorstError == 1 {
+			distance = "100% or more"
+		}
+		_, _ = fmt.Fprintf(out, "The worst rate is %s from the optimum. The worst overload at any instant was %.3g%%.\n", distance, 100*p.WorstOverload)
 		if p.Fallbacks > 0 {
 			_, _ = fmt.Fprintf(out, "%d flows have lost touch with a link, and are held to their safe rates.\n", p.Fallbacks)
+		}
+		if r.Status != solver.Converged {
+			_, _ = fmt.Fprintf(out, "The run has not converged: %s.\n", p.Shortfall)
 		}
 	}
 	return out.Flush()

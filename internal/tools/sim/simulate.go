@@ -3,7 +3,6 @@ package sim
 import (
 	"context"
 	"fmt"
-	"math"
 	"slices"
 	"time"
 
@@ -42,9 +41,10 @@ type Outcome struct {
 	Nodes           int
 	Elapsed         time.Duration // On the virtual clock.
 	Messages, Bytes int64
-	// WorstOverload is [World.Overload], and WorstError the largest relative
-	// distance of a rate from the optimum.
-	WorstOverload, WorstError float64
+	// WorstOverload is [World.Overload].
+	WorstOverload float64
+	// WorstMiss is the rate that is furthest from the optimum.
+	WorstMiss Miss
 	// Fallbacks is the number of flows that are at their safe rate for want of a
 	// price. Safe rates are the optimum, but no achievement of the protocol.
 	Fallbacks int
@@ -53,12 +53,12 @@ type Outcome struct {
 // Simulate runs a network from a cold start, with every flow greedy, until the
 // first node is about to exceed the given rounds. Every path must be declared.
 func Simulate(ctx context.Context, file *network.File, options Options) (Outcome, error) {
-	s := simulation{problem: model.Problem(file), tolerance: solver.Method(file.Method).DefaultTolerance()}
-	optimum, err := solver.Solve(ctx, s.problem, solver.Options{})
+	s := simulation{problem: model.Problem(file), method: solver.Method(file.Method)}
+	solved, err := solver.Solve(ctx, s.problem, solver.Options{})
 	if err != nil {
 		return Outcome{}, err
 	}
-	s.optimum = optimum.Rates
+	s.optimum = newOptimum(s.problem, solved)
 	plan, err := planner.NewPlan(spread(file, options.Nodes), options.Tuning)
 	if err != nil {
 		return Outcome{}, err
@@ -104,9 +104,10 @@ func Simulate(ctx context.Context, file *network.File, options Options) (Outcome
 
 type simulation struct {
 	*World
-	problem         solver.Problem
-	optimum, prices []float64
-	tolerance       float64
+	problem solver.Problem
+	method  solver.Method
+	optimum optimum
+	prices  []float64
 }
 
 func (s *simulation) outcome() (o Outcome, err error) {
@@ -114,9 +115,8 @@ func (s *simulation) outcome() (o Outcome, err error) {
 	rates := make([]float64, len(s.Rates))
 	for i, rate := range s.Rates {
 		rates[i] = model.Mbit(rate)
-		// Rates under a kilobit are below what a bucket can tell apart.
-		o.WorstError = max(o.WorstError, math.Abs(rates[i]-s.optimum[i])/max(s.optimum[i], 1e-3))
 	}
+	o.WorstMiss = s.optimum.worstMiss(rates)
 	for _, name := range s.nodes {
 		o.Fallbacks += s.Node(name).Fallbacks()
 	}
@@ -124,7 +124,9 @@ func (s *simulation) outcome() (o Outcome, err error) {
 		return o, err
 	}
 	o.Iterations, o.Status = int(s.Round), solver.IterationLimit
-	if o.Fallbacks == 0 && (o.WorstError <= closeEnough || o.Gap <= s.tolerance) {
+	// The gap says little of small flows. It is all that the paper's methods aim at.
+	gapMet := (s.method == solver.FGM || s.method == solver.Mirror) && o.Gap <= s.method.DefaultTolerance()
+	if o.Fallbacks == 0 && (o.WorstMiss.Error <= closeEnough || gapMet) {
 		o.Status = solver.Converged
 	}
 	return o, nil
