@@ -70,7 +70,7 @@ func (p devicePair) ip(commands ...string) {
 // bringUp routes between the two devices.
 func (p devicePair) bringUp() {
 	for i, h := range p.hosts {
-		Run(p, h, fmt.Sprintf("ip address add %v peer %v dev %s", deviceAddresses[i], deviceAddresses[1-i], device))
+		Run(p, h, fmt.Sprintf("ip address add %v/24 dev %s", deviceAddresses[i], device))
 	}
 	p.ip("link set dev0 up")
 }
@@ -108,9 +108,10 @@ func (p devicePair) streamOverDevice() *traffic.Stream {
 // expect requires that a stream arrives at a rate, and that each pipeline counts as much.
 func (p devicePair) expect(s *traffic.Stream, want network.Rate, pipelines ...datapath.Pipeline) {
 	p.Helper()
-	snap := traffic.SnapArrivals
+	// Arrivals take every segment for a full Ethernet frame.
+	scale := network.Rate(1)
 	if s.From == s.To {
-		snap = traffic.Snap // Arrivals are counted in Ethernet frames.
+		scale = (64 << 10) / network.Rate(traffic.FullFrame)
 	}
 	sent := func() (bytes []uint64) {
 		for _, pipeline := range pipelines {
@@ -127,10 +128,10 @@ func (p devicePair) expect(s *traffic.Stream, want network.Rate, pipelines ...da
 		return nil
 	}
 	Holds(p, 2, func() error {
-		start, before := snap(s), sent()
+		start, before := traffic.SnapArrivals(s), sent()
 		time.Sleep(250 * time.Millisecond)
-		end := snap(s)
-		err := near("delivered", end.Since(start)[0], 0.1) // A tunnel's frames are up to 7% short.
+		end := traffic.SnapArrivals(s)
+		err := near("delivered", scale*end.Since(start)[0], 0.1) // A tunnel's frames are up to 7% short.
 		for i, after := range sent() {
 			err = errors.Join(err, near("counted", network.Rate(8*float64(after-before[i])/end.At.Sub(start.At).Seconds()), 0.04))
 		}
@@ -265,14 +266,17 @@ func TestAVRFIsRefusedAndItsMemberShaped(t *testing.T) {
 	a := p.hosts[0]
 	Run(t, a, "ip link add blue up type vrf table 7")
 	Run(t, a, "ip link set dev0 master blue")
-	Run(t, a, fmt.Sprintf("ip route add %v dev blue src %v", deviceAddresses[1], deviceAddresses[0]))
-	Run(t, a, "ip route add table 7 198.51.100.0/24 dev dev0")
-	Check(t, a.Do(func() error { return os.WriteFile("/proc/sys/net/ipv4/udp_l3mdev_accept", []byte("1"), 0) }))
+	Run(t, a, "ip route add 198.51.100.0/24 dev blue")
+	Run(t, a, "tc qdisc add dev blue clsact")
+	Run(t, a, "tc filter add dev blue egress protocol ip u32 match u32 0 0 action mirred egress mirror dev lo")
 	for _, rate := range []network.Rate{0, deviceRate} {
 		p.refuses("blue", rate, "interface in it")
 	}
 	pipeline := p.attach(device, deviceRate)
 	p.expect(p.stream(traffic.Spec{From: a, To: p.hosts[1], Address: deviceAddresses[1], UDP: 2 * deviceRate}), deviceRate, pipeline)
+	if got := Run(t, a, "tc -s filter show dev blue egress"); !strings.Contains(got, "Sent 0 bytes") {
+		t.Errorf("the VRF's hook does see packets, so it need not be refused:\n%s", got)
+	}
 }
 
 // connectTun carries packets between two tun or tap devices.
