@@ -50,23 +50,11 @@ func (c classes) get(id uint16) class {
 	return class{}
 }
 
-// queue has the sizes, in bytes, of a bucket's queue and of its largest packet.
-type queue struct {
-	limit, largest uint32
-	// target is fq_codel's, and zero for a FIFO.
-	target time.Duration
-}
-
-// near reports whether q will do in place of wanted: it need not follow every
-// small change.
-func (q queue) near(wanted queue) bool {
-	return near(q.limit, wanted.limit) && near(q.largest, wanted.largest) && near(q.target, wanted.target)
-}
-
-func near[T uint32 | time.Duration](a, b T) bool { return a <= b+b/8 && b <= a+a/8 }
-
 // SetBuckets makes the interface's buckets exactly those given. It writes only
 // what has changed, and raises a rate below [MinRate] to that. It needs Prepare.
+//
+// A slow bucket that is raised a lot while it overflows loses its queued packets,
+// so that it sends again at once.
 func (e *Egress) SetBuckets(buckets []Bucket) error { return e.write(buckets, true) }
 
 // AddBuckets is SetBuckets without removing any, for as long as an earlier
@@ -77,21 +65,23 @@ func (e *Egress) write(buckets []Bucket, prune bool) error {
 	if e.buckets == nil {
 		return fmt.Errorf("%s is not prepared for shaping", e.Name)
 	}
+	changes := 0
 	for _, b := range buckets {
 		if b.ID == 0 || b.ID > maxBucketID {
 			return fmt.Errorf("bucket ID %d is not from 1 to %d", b.ID, maxBucketID)
 		}
-	}
-	var err error
-	for _, b := range buckets {
-		if err = e.writeBucket(b); err != nil {
-			break
+		if e.differs(b) {
+			changes++
 		}
+	}
+	err := e.clearTheWay(buckets)
+	for i := 0; err == nil && i < len(buckets); i++ {
+		err = e.writeBucket(buckets[i], changes > manyChanges)
 	}
 	for id := range e.classes {
 		c := &e.classes[id]
 		if prune && err == nil && c.rate != 0 && !c.wanted {
-			*c = class{}
+			*c, *e.history(uint16(id)) = class{}, history{}
 			e.shaper.conn.add(request{messageType: unix.RTM_DELTCLASS, header: e.classHeader(uint16(id))})
 		}
 		c.wanted = false
@@ -108,39 +98,35 @@ func (e *Egress) write(buckets []Bucket, prune bool) error {
 	return errors.Join(fmt.Errorf("setting the token buckets of %s: %w", e.Name, err), readErr)
 }
 
-// writeBucket queues the requests that bring one bucket up to date.
-func (e *Egress) writeBucket(b Bucket) error {
+func (e *Egress) differs(b Bucket) bool {
+	c := e.classes.get(b.ID)
+	return c.rate != toByteRate(b.Rate) || c.queue == (queue{}) || e.history(b.ID).roundTrip != b.RoundTrip
+}
+
+// writeBucket queues the requests that bring one bucket up to date. Of its class and
+// its queue, the one that falls goes first, so that no large packet meets a low rate.
+func (e *Egress) writeBucket(b Bucket, amongMany bool) (err error) {
 	e.classes.grow(int(b.ID))
-	conn := e.shaper.conn
-	c := &e.classes[b.ID]
+	c, rate := &e.classes[b.ID], toByteRate(b.Rate)
 	c.wanted = true
-	if rate := toByteRate(b.Rate); c.rate != rate {
-		c.rate = rate
-		conn.add(e.classRequest(b.ID, rate))
-	}
-	frame := frameSize(e.mtu)
-	q := queue{limit: queueLimit(c.rate, frame, b.RoundTrip), largest: largestPacket(c.rate, frame)}
-	fair := e.wantsFair(b.ID, *c)
-	if fair {
-		q.target = codelTarget(c.rate, q.limit)
-	} else if c.fair {
-		// Only a new TBF comes with a FIFO.
-		conn.add(request{messageType: unix.RTM_DELQDISC, header: e.queueHeader(b.ID)})
-	}
-	if fair == c.fair && c.queue.near(q) {
+	if !e.differs(b) {
 		return nil
 	}
-	conn.add(e.queueRequest(b.ID, q))
-	if fair {
-		if err := e.setFairQueue(e.fairRequest(b.ID, q, c.fair)); err != nil {
-			return err
-		}
-		if e.fairQueues == absent {
-			q.target, fair = 0, false
-		}
+	e.history(b.ID).roundTrip = b.RoundTrip
+	writeRate := func() {
+		c.rate = rate
+		e.shaper.conn.add(e.classRequest(b.ID, rate, burst(rate, frameSize(e.mtu))))
 	}
-	c.queue, c.fair = q, fair
-	return nil
+	if rate > c.rate {
+		writeRate()
+	}
+	if !amongMany || !e.canStay(b.ID, rate, b.RoundTrip) {
+		err = e.writeQueue(b.ID, rate, b.RoundTrip)
+	}
+	if rate < c.rate {
+		writeRate()
+	}
+	return err
 }
 
 // Rate is a bucket's rate in the kernel, or 0 if there is no such bucket.
@@ -149,7 +135,7 @@ func (e *Egress) Rate(id uint16) network.Rate { return e.classes.get(id).rate.ra
 // readClasses brings e.classes into line with the kernel, and reports whether
 // they differed.
 func (e *Egress) readClasses() (differed bool, err error) {
-	list := request{messageType: unix.RTM_GETTCLASS, header: nl.TcMsg{Ifindex: e.classHeader(0).Ifindex, Parent: bucketsHandle}}
+	list := e.listRequest(bucketsHandle)
 	if e.fairQueues != absent {
 		list.header.Parent = 0 // The TBFs' classes too, which name what is under them.
 	}
@@ -174,6 +160,7 @@ func (e *Egress) readClasses() (differed bool, err error) {
 			if rate64 := attribute(options, nl.TCA_HTB_RATE64); len(rate64) == 8 {
 				c.rate = byteRate(binary.NativeEndian.Uint64(rate64))
 			}
+			e.history(id).latest = parseStatistics(attributes)
 			if hasQueue := header.Info == queueHandle(id); hasQueue {
 				c.queue = e.classes.get(id).queue
 			}
@@ -182,6 +169,7 @@ func (e *Egress) readClasses() (differed bool, err error) {
 	if err != nil {
 		return false, fmt.Errorf("listing the token buckets of %s: %w", e.Name, err)
 	}
+	e.ageHistories()
 	found.grow(len(e.classes) - 1)
 	e.classes.grow(len(*found) - 1)
 	e.classes, e.scratchClasses = e.scratchClasses, e.classes

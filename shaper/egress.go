@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
@@ -37,8 +38,12 @@ type Egress struct {
 	buckets, relay netlink.Link
 	// scratchClasses takes the next listing of the classes.
 	classes, scratchClasses classes
-	fairQueues              support
-	filters                 []filter
+	// histories is indexed by bucket ID.
+	histories []history
+	// verifiedAt has the times of the last two listings of the classes, the earlier first.
+	verifiedAt [2]time.Time
+	fairQueues support
+	filters    []filter
 }
 
 // Programs are the file descriptors that package ebpf provides. Its type of the
@@ -91,6 +96,7 @@ func (e *Egress) Prepare() (back int, err error) {
 	if _, err = e.readClasses(); err != nil {
 		return 0, err
 	}
+	e.ageHistories() // What an earlier process's buckets dropped is long past.
 	if !e.NeedsTCX {
 		return e.buckets.Attrs().Index, nil
 	}
@@ -221,6 +227,9 @@ func (e *Egress) Conflicts() ([]string, error) {
 // Verify returns an error that says what has changed if the interface, or
 // anything that was set up for it, is no longer as it was left. Setting up a new
 // Egress repairs it.
+//
+// Call it about once a second. It also notes which buckets have traffic, and
+// resizes the queues that SetBuckets left as they were for want of any.
 func (e *Egress) Verify() error {
 	link, err := e.shaper.link(e.Name)
 	switch {
@@ -255,9 +264,11 @@ func (e *Egress) Verify() error {
 	if e.buckets == nil {
 		return nil
 	}
-	differed, err := e.readClasses()
-	if err == nil && differed {
-		err = fmt.Errorf("a token bucket of %s was changed or removed", e.Name)
+	switch differed, err := e.readClasses(); {
+	case err != nil:
+		return err
+	case differed:
+		return fmt.Errorf("a token bucket of %s was changed or removed", e.Name)
 	}
-	return err
+	return e.fitQueues()
 }

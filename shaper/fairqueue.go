@@ -2,6 +2,7 @@ package shaper
 
 import (
 	"errors"
+	"time"
 
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
@@ -35,11 +36,14 @@ const (
 func fairHandle(id uint16) uint32 { return (maxBucketID + uint32(id)) << 16 }
 
 // wantsFair says whether a bucket should have fq_codel in place of its TBF's FIFO.
-func (e *Egress) wantsFair(id uint16, c class) bool {
+func (e *Egress) wantsFair(id uint16, rate byteRate) bool {
 	if e.fairQueues == absent || fairHandle(id) == bucketsHandle {
 		return false
 	}
-	return c.rate.rate() >= fairOnRate || c.fair && c.rate.rate() >= fairOffRate
+	if e.classes[id].fair {
+		return rate.rate() >= fairOffRate
+	}
+	return rate.rate() >= fairOnRate && time.Now().After(e.history(id).keepQueueUntil)
 }
 
 // fairRequest adds or changes the fq_codel under a bucket's TBF, whose own limit

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"time"
 
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netlink/nl"
@@ -20,6 +21,11 @@ func (e *Egress) classHeader(id uint16) nl.TcMsg {
 	return nl.TcMsg{Ifindex: int32(e.buckets.Attrs().Index), Parent: bucketsHandle, Handle: bucketsHandle | uint32(id)}
 }
 
+// listRequest asks for the classes of a qdisc, or of all if the handle is 0.
+func (e *Egress) listRequest(handle uint32) request {
+	return request{messageType: unix.RTM_GETTCLASS, header: nl.TcMsg{Ifindex: e.classHeader(0).Ifindex, Parent: handle}}
+}
+
 // queueHandle is the handle of a bucket's TBF.
 func queueHandle(id uint16) uint32 { return uint32(id) << 16 }
 
@@ -30,11 +36,10 @@ func (e *Egress) queueHeader(id uint16) nl.TcMsg {
 
 // classRequest sets rate = ceil, so a class never borrows. Unlike a TBF, an HTB
 // class keeps its tokens when its rate is rewritten.
-func (e *Egress) classRequest(id uint16, rate byteRate) request {
-	frame := frameSize(e.mtu)
-	ticks := uint32(burst(rate, frame) / tick)
+func (e *Egress) classRequest(id uint16, rate byteRate, burst time.Duration) request {
+	ticks := uint32(burst / tick)
 	parameters := nl.TcHtbCopt{
-		Rate: rateSpec(rate), Ceil: rateSpec(rate), Buffer: ticks, Cbuffer: ticks, Quantum: uint32(frame),
+		Rate: rateSpec(rate), Ceil: rateSpec(rate), Buffer: ticks, Cbuffer: ticks, Quantum: uint32(frameSize(e.mtu)),
 	}
 	var options options
 	options.add(nl.TCA_HTB_PARMS, parameters.Serialize())

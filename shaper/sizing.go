@@ -71,5 +71,10 @@ func largestPacket(r byteRate, frame uint64) uint32 {
 	return uint32(min(max(r.bytesIn(time.Millisecond), 2*frame), 1<<20))
 }
 
+// packetTime is how long the largest packet takes.
+func packetTime(r byteRate, frame uint64) time.Duration {
+	return time.Duration(float64(largestPacket(r, frame)) / float64(r) * float64(time.Second))
+}
+
 // frameSize allows for a link header and VLAN tags.
 func frameSize(mtu int) uint64 { return uint64(mtu) + 32 }
