@@ -104,7 +104,7 @@ func (a *Allocator) Advance(now time.Duration) (next time.Duration, err error) {
 		fastRounds := a.fastRoundsLeft()
 		a.timer.round(a.oldestPrices(), now, fastRounds > 0)
 		a.stalled = false
-		a.allocate()
+		a.allocate(now)
 		err = a.answer(round, fastRounds, now)
 	}
 	next = min(next, a.watchFallbacks(now))
@@ -132,13 +132,13 @@ func (a *Allocator) readQuotes() {
 
 // allocate takes the new quotes, and with them scales the last answer to rates that
 // fit every link. A flow keeps its rate if a link did not count that answer.
-func (a *Allocator) allocate() {
+func (a *Allocator) allocate(now time.Duration) {
 	a.readQuotes()
 	a.method.Flows().Rates(a.quotes, a.allocations)
 	uncounted := func(h *hop) bool { return h.priced() && h.owner.counted != a.round+1 }
 	for i, f := range a.flows {
 		if a.round >= a.firstUsable && len(f.hops) > 0 && !slices.ContainsFunc(f.hops, uncounted) {
-			f.assign(model.Rate(a.allocations[i]), a.price(f), len(a.flows))
+			f.assign(model.Rate(a.allocations[i]), a.price(f), len(a.flows), now)
 		}
 	}
 	a.fallBack()

@@ -14,7 +14,7 @@ func (a *Allocator) Observe(traffic *sample.Traffic, now time.Duration) error {
 	for _, h := range a.hops {
 		h.drift, h.turnedGreedy = estimate.Drift{}, 0
 	}
-	urgent, allFlows := false, network.Rate(len(a.planner.Plan().Flows))
+	urgent := false
 	for i, f := range a.flows {
 		wasLight := f.detector.State() == estimate.Light
 		if a.options.DryRun {
@@ -25,7 +25,9 @@ func (a *Allocator) Observe(traffic *sample.Traffic, now time.Duration) error {
 		if wasLight && f.detector.State() != estimate.Light && f.demandCap > 0 && !f.fallback {
 			a.turnedGreedy = append(a.turnedGreedy, f)
 		}
-		f.trickle = min(estimate.Trickle, f.narrowest/allTricklesParts/allFlows)
+		if f.noteActivity(traffic.Flows[i], now) {
+			a.generation++
+		}
 		f.lowest = f.rate
 		if f.pathWaitUntil != 0 && now >= f.pathWaitUntil {
 			f.release()
@@ -35,6 +37,7 @@ func (a *Allocator) Observe(traffic *sample.Traffic, now time.Duration) error {
 			urgent = true
 		}
 	}
+	a.shareTrickles(now)
 	a.raiseEarly()
 	for _, h := range a.hops {
 		urgent = urgent || h.drift.Urgent(h.usable)
@@ -49,6 +52,30 @@ func (a *Allocator) Observe(traffic *sample.Traffic, now time.Duration) error {
 		a.change(now)
 	}
 	return nil
+}
+
+// shareTrickles sets the least rates. Every flow in the file has an equal part of what is
+// there for trickles, and those of the node that send also get the parts of those that do not.
+func (a *Allocator) shareTrickles(now time.Duration) {
+	sending := 0
+	for _, f := range a.flows {
+		if now < f.sendingUntil {
+			sending++
+		}
+	}
+	// In powers of two, so that one flow's start does not move every trickle.
+	parts := 1
+	for sending > 0 && 2*parts*sending <= len(a.flows) {
+		parts *= 2
+	}
+	allFlows := network.Rate(len(a.planner.Plan().Flows))
+	for _, f := range a.flows {
+		trickle := f.narrowest / allTricklesParts / allFlows
+		if now < f.sendingUntil {
+			trickle *= network.Rate(parts)
+		}
+		f.trickle = min(estimate.Trickle, trickle)
+	}
 }
 
 // raiseEarly gives flows that have turned greedy their likely shares, ahead of the rounds.

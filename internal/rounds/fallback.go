@@ -38,6 +38,7 @@ func (a *Allocator) fallBack() {
 		if !f.fallback {
 			continue
 		}
+		f.damper = damper{} // It goes by prices that no longer hold.
 		if ceiling := a.safeRate(f); f.rate > ceiling || !slices.ContainsFunc(f.hops, (*hop).priced) {
 			f.force(ceiling)
 		}

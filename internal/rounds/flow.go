@@ -38,6 +38,11 @@ type flow struct {
 	fallback bool
 	// trickle is the least rate, and lowest the least that it has had since the last sample.
 	trickle, lowest network.Rate
+
+	// sendingUntil is activeLasts after its last packet, and activeUntil after the last that
+	// was not a stray one.
+	sendingUntil, activeUntil time.Duration
+	damper                    damper
 }
 
 // setHops puts the flow on its hops, in a version of the file.
@@ -75,12 +80,16 @@ func (f *flow) setRate(rate network.Rate) {
 	if math.IsNaN(float64(rate)) {
 		return
 	}
+	f.rate, f.damper.undamped = f.bounded(rate), 0
+	f.lowest = min(f.lowest, f.rate)
+}
+
+func (f *flow) bounded(rate network.Rate) network.Rate {
 	rate = max(rate, f.trickle)
 	if f.Max > 0 {
 		rate = min(rate, f.Max)
 	}
-	f.rate = max(min(rate, farBeyond*model.Unlimited), f.Min)
-	f.lowest = min(f.lowest, f.rate)
+	return max(min(rate, farBeyond*model.Unlimited), f.Min)
 }
 
 // force sets a rate that is not the result of a round.
@@ -114,10 +123,10 @@ func (f *flow) granted() network.Rate {
 }
 
 // assign sets the bucket from the flow's allocation in a round. The node has so many flows.
-func (f *flow) assign(allocation network.Rate, price float64, flows int) {
+func (f *flow) assign(allocation network.Rate, price float64, flows int, now time.Duration) {
 	f.satisfied = f.demandCap > 0 && allocation >= satisfiedShare*f.demandCap
 	if f.demandCap > 0 {
-		f.force(f.lightRate(allocation, price, flows))
+		f.setLightRate(f.lightRate(allocation, price, flows), flows, now)
 		return
 	}
 	// A greedy flow's rate falls at once, but rises only into its part of the room that the

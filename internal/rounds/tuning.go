@@ -5,6 +5,7 @@ import (
 
 	"github.com/fairway-net/fairway/internal/estimate"
 	"github.com/fairway-net/fairway/internal/peers"
+	"github.com/fairway-net/fairway/network"
 )
 
 // Pace.
@@ -73,6 +74,28 @@ const (
 	// reply fits. It keeps that for deepQueueLasts after it turns greedy, while the queue empties.
 	longTrip       = 50 * time.Millisecond
 	deepQueueLasts = 3 * longTrip
+)
+
+// Idle flows.
+const (
+	// Up to undampedFlows on a node, writing all their buckets costs too little to matter.
+	undampedFlows = 32
+	// A flow is active for activeLasts after a packet of its has waited, or a sample has had
+	// activeBits, which is more than the least burst of a bucket. That spans the pauses of most
+	// that switch on and off.
+	activeLasts = 10 * time.Second
+	activeBits  = 2*estimate.Frame + 1
+	// A damped bucket falls if it is dampedFall times too fast, and rises if it is dampedRise
+	// times too slow, once that has been so for pullLasts, in which prices settle.
+	dampedFall = 1.5
+	dampedRise = 1.25
+	pullLasts  = 200 * time.Millisecond
+	// After a fall it stays low until the load has been lighter for lowLasts. That bounds the
+	// writes for 4,000 flows at a few hundred a second, whatever the load does.
+	lowLasts = 30 * time.Second
+	// It falls no lower than dampedFloor, so that a flow which starts does not run up a debt that
+	// outlasts the sample. In that time this rate carries little more than any bucket's burst.
+	dampedFloor = 700 * network.Kbit
 )
 
 // Status.
