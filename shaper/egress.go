@@ -63,7 +63,7 @@ func (s *Shaper) Egress(name string) (*Egress, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: listing qdiscs: %w", name, err)
 	}
-	if err := s.checkCountable(link, qdiscs); err != nil {
+	if err := s.checkCountable(link); err != nil {
 		return nil, err
 	}
 	a := link.Attrs()
@@ -203,16 +203,16 @@ func (e *Egress) attachClsact(programs Programs) (err error) {
 }
 
 // Conflicts describes other people's filters that may not get along with
-// Fairway's on this interface.
+// Fairway's on this interface, and packets that the interface keeps from them.
 func (e *Egress) Conflicts() ([]string, error) {
+	conflicts := e.kindConflicts()
 	if e.NeedsTCX {
-		return nil, nil
+		return conflicts, nil
 	}
 	list, err := e.shaper.listFilters(e.Index, netlink.HANDLE_MIN_EGRESS)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", e.Name, err)
 	}
-	var conflicts []string
 	for _, other := range slices.Compact(list.others) {
 		about := fmt.Sprintf("the egress filter of priority %d (%s)", other.priority, other.kind)
 		if other.runsFirst {

@@ -3,7 +3,6 @@ package shaper
 import (
 	"errors"
 	"fmt"
-	"slices"
 
 	"github.com/vishvananda/netlink"
 )
@@ -22,24 +21,24 @@ func (s *Shaper) CheckInterface(name string, shape bool) error {
 	return e.checkShapeable()
 }
 
-// checkCountable takes a device and its qdiscs.
-func (s *Shaper) checkCountable(link netlink.Link, qdiscs []netlink.Qdisc) error {
-	name := link.Attrs().Name
-	if index, ours := servedInterface(link); ours {
-		instead := "the interface by which the packets leave"
-		if served, err := s.handle.LinkByIndex(index); err == nil {
-			instead = served.Attrs().Name
-		}
-		return fmt.Errorf("%s is one of Fairway's own devices; name %s in its place", name, instead)
+func (s *Shaper) checkCountable(link netlink.Link) error {
+	index, ours := servedInterface(link)
+	if !ours {
+		return nil
 	}
-	// Unless a VRF has a root qdisc, the kernel takes packets past its egress hook.
-	hasRoot := slices.ContainsFunc(qdiscs, func(q netlink.Qdisc) bool {
-		return q.Attrs().Parent == netlink.HANDLE_ROOT && q.Type() != "noqueue"
-	})
-	if link.Type() == "vrf" && !hasRoot {
-		return fmt.Errorf("%s is a VRF, whose packets pass it unseen; name the interface in it by which they leave", name)
+	instead := "the interface by which the packets leave"
+	if served, err := s.handle.LinkByIndex(index); err == nil {
+		instead = served.Attrs().Name
 	}
-	return nil
+	return fmt.Errorf("%s is one of Fairway's own devices; name %s in its place", link.Attrs().Name, instead)
+}
+
+// kindConflicts describes what a kind of device keeps from its egress hook.
+func (e *Egress) kindConflicts() []string {
+	if e.kind != "vrf" {
+		return nil
+	}
+	return []string{"a VRF sees only the packets that are routed into it from outside; for the others, name the interface in it by which they leave"}
 }
 
 func (e *Egress) checkShapeable() error {

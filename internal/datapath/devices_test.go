@@ -259,23 +259,18 @@ func TestFairwaysOwnDevicesAreRefused(t *testing.T) {
 	p.expect(p.stream(traffic.Spec{From: p.hosts[0], To: p.hosts[1]}), deviceRate, pipeline)
 }
 
-func TestAVRFIsRefusedAndItsMemberShaped(t *testing.T) {
+func TestAVRFIsShapedAndWarnedOf(t *testing.T) {
 	NeedDevice(t, "vrf")
 	p := newDevicePair(t)
 	p.connect("macvlan")
 	a := p.hosts[0]
-	Run(t, a, "ip link add blue up type vrf table 7")
+	Run(t, a, "ip link add blue up mtu 1500 type vrf table 7")
 	Run(t, a, "ip link set dev0 master blue")
 	Run(t, a, "ip route add 198.51.100.0/24 dev blue")
-	Run(t, a, "tc qdisc add dev blue clsact")
-	Run(t, a, "tc filter add dev blue egress protocol ip u32 match u32 0 0 action mirred egress mirror dev lo")
-	for _, rate := range []network.Rate{0, deviceRate} {
-		p.refuses("blue", rate, "interface in it")
-	}
-	pipeline := p.attach(device, deviceRate)
-	p.expect(p.stream(traffic.Spec{From: a, To: p.hosts[1], Address: deviceAddresses[1], UDP: 2 * deviceRate}), deviceRate, pipeline)
-	if got := Run(t, a, "tc -s filter show dev blue egress"); !strings.Contains(got, "Sent 0 bytes") {
-		t.Errorf("the VRF's hook does see packets, so it need not be refused:\n%s", got)
+	vrf, member := p.attach("blue", deviceRate), p.attach(device, 0)
+	p.expect(p.stream(traffic.Spec{From: a, To: p.hosts[1], Address: deviceAddresses[1], UDP: 2 * deviceRate}), deviceRate, vrf, member)
+	if warnings, err := vrf.Conflicts(); len(warnings) != 1 || !strings.Contains(warnings[0], "name the interface in it") {
+		t.Errorf("the warnings are %q: %v", warnings, err)
 	}
 }
 

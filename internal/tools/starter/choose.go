@@ -55,8 +55,6 @@ func (i Interface) unfit() string {
 		return "is one of Fairway's own devices"
 	case i.Kind == "ifb":
 		return "is an IFB device, on which flows cannot be shaped; take the interface by which the packets leave"
-	case i.Kind == "vrf":
-		return "is a VRF; take the interfaces in it"
 	case strings.ContainsFunc(i.Name, func(r rune) bool { return r <= ' ' || r > '~' || r == '@' || r == '%' }):
 		return "has a name that a network file cannot hold"
 	}
@@ -68,6 +66,8 @@ func (i Interface) idle() string {
 	switch {
 	case !i.Up:
 		return "is down"
+	case i.Kind == "vrf":
+		return "is a VRF, which most of its packets pass unseen"
 	case i.Master != "":
 		return "is a port of " + label.Quote(i.Master)
 	}

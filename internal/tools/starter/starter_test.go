@@ -75,7 +75,7 @@ func TestChoices(t *testing.T) {
 	if _, links := parse(t, string(text)); !slices.Equal(links, []string{"eth1 a eth1 1.5 Mbit/s"}) || len(notes) > 0 {
 		t.Errorf("got %q and notes %q", links, notes)
 	}
-	for _, name := range []string{"eth9", "fway2", "in0", "blue"} {
+	for _, name := range []string{"eth9", "fway2", "in0"} {
 		if _, _, err := File(host, Options{Node: "a", Only: []string{name}}); err == nil || !strings.Contains(err.Error(), name) {
 			t.Errorf("%s: %v", name, err)
 		}
