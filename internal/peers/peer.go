@@ -106,7 +106,7 @@ func (p *Peer) Send(m wire.Message, now time.Duration) {
 }
 
 // timeout is how long an answer may take.
-func (p *Peer) timeout() time.Duration { return firstRetry + 2*p.rtt }
+func (p *Peer) timeout() time.Duration { return min(firstRetry+2*p.rtt, longestTimeout) }
 
 // Await starts waiting for an answer that is due at the given time.
 func (p *Peer) Await(due time.Duration) { p.retryAt, p.retries = due+p.timeout(), 0 }

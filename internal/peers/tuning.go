@@ -9,6 +9,9 @@ const (
 	lastRetry     = 50 * time.Millisecond
 	lostRetry     = 125 * time.Millisecond
 	mostDoublings = 8
+	// longestTimeout has a distant peer asked again before its answer can be here. Answers
+	// then come within a lease of each other, even where a rest and a round trip take longer.
+	longestTimeout = Lease / 2
 
 	// The round trip falls at once, and rises by one part in rttSmoothing for each
 	// answer, so that a passing queue does not count.

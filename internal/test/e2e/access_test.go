@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -80,7 +81,9 @@ func TestAccessToTheEmbeddedServer(t *testing.T) {
 	file, err := network.Load(l.config)
 	Check(t, err)
 	watch := func(host string) error {
-		return l.hosts[host].Do(func() error { _, err := bus.Watch(t.Context(), file.Name, file.NATS); return err })
+		ctx, cancel := context.WithCancel(t.Context())
+		defer cancel() // It would reconnect from another thread, outside the namespace.
+		return l.hosts[host].Do(func() error { _, err := bus.Watch(ctx, file.Name, file.NATS); return err })
 	}
 	Check(t, watch("a"))
 	file.NATS.Agent.TokenFile, file.NATS.Observer.TokenFile = "/absent", "/absent"
