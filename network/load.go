@@ -2,6 +2,7 @@ package network
 
 import (
 	"errors"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -33,6 +34,15 @@ func Load(path string, purposes ...Purpose) (*File, error) {
 		return nil, err
 	}
 	return parse(path, dir, data, purposes)
+}
+
+// Read is [Parse] for a stream, of which it reads no more than a network file may have.
+func Read(name string, r io.Reader, purposes ...Purpose) (*File, error) {
+	data, err := readBounded(name, r, 0)
+	if err != nil {
+		return nil, err
+	}
+	return Parse(name, data, purposes...)
 }
 
 // Parse is [Load] for a file's content, in YAML or JSON. The name appears in

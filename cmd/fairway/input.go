@@ -19,9 +19,8 @@ import (
 // stdinPath stands for standard input wherever a file is read.
 const stdinPath = "-"
 
-// The most YAML and JSON that package network takes. It refuses a byte more, so
-// reading can stop there.
-const maxYAMLBytes, maxJSONBytes = 8 << 20, 512 << 20
+// recognisedBytes of a file are enough to tell its kind, also where JSON has the telling key last.
+const recognisedBytes = 8 << 20
 
 // inputName is what messages call a file.
 func inputName(path string) string {
@@ -56,25 +55,13 @@ func loadNetwork(command *cobra.Command, path string, purposes ...network.Purpos
 		}
 		return file, nil
 	}
-	data, err := readNetwork(command.InOrStdin())
+	var start bytes.Buffer
+	input := command.InOrStdin()
+	file, err := network.Read(inputName(path), io.MultiReader(io.TeeReader(io.LimitReader(input, recognisedBytes), &start), input), purposes...)
 	if err != nil {
-		return nil, badInput{fmt.Errorf("%s: cannot read it: %w", inputName(path), err)}
-	}
-	file, err := network.Parse(inputName(path), data, purposes...)
-	if err != nil {
-		return nil, redirect(path, data[:min(len(data), maxYAMLBytes)], err)
+		return nil, redirect(path, start.Bytes(), err)
 	}
 	return file, nil
-}
-
-func readNetwork(r io.Reader) ([]byte, error) {
-	data, err := io.ReadAll(io.LimitReader(r, maxYAMLBytes+1))
-	// What is trimmed is white space and byte-order marks, in any encoding.
-	isJSON := bytes.HasPrefix(bytes.TrimLeft(data, " \t\r\n\x00\ufeff\xfe\xff"), []byte("{"))
-	if err != nil || len(data) <= maxYAMLBytes || !isJSON {
-		return data, err
-	}
-	return io.ReadAll(io.LimitReader(io.MultiReader(bytes.NewReader(data), r), maxJSONBytes+1))
 }
 
 // startOf gives enough of a file to tell its kind, or nothing if it cannot be read again.
@@ -87,7 +74,7 @@ func startOf(path string) []byte {
 		return nil
 	}
 	defer func() { _ = file.Close() }()
-	start, _ := io.ReadAll(io.LimitReader(file, maxYAMLBytes))
+	start, _ := io.ReadAll(io.LimitReader(file, recognisedBytes))
 	return start
 }
 

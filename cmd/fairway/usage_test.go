@@ -1,16 +1,12 @@
 package main
 
 import (
-	"errors"
-	"io"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
 	"unicode"
 	"unicode/utf8"
-
-	"github.com/fairway-net/fairway/network"
 )
 
 // feed makes a file the standard input of the commands that follow.
@@ -53,17 +49,8 @@ func TestStandardInput(t *testing.T) {
 }
 
 func TestLargeJSONOnStandardInputIsReadWhole(t *testing.T) {
-	text := "\ufeff {" + strings.Repeat(" ", maxYAMLBytes) + `"links": [{"name": "wan", "capacity": "1gbit"}]}`
-	data, err := readNetwork(strings.NewReader(text))
-	if err != nil || string(data) != text {
-		t.Fatalf("read %d of %d bytes: %v", len(data), len(text), err)
-	}
-	// Were the parser's limit higher than ours, it would take the start of a file for all of it.
-	data, err = readNetwork(io.MultiReader(strings.NewReader(oneLink+"#"), strings.NewReader(text)))
-	_, refusal := network.Parse("stdin", data)
-	if _, refused := errors.AsType[*network.Error](refusal); err != nil || !refused {
-		t.Errorf("YAML that was cut short: %v, %v", err, refusal)
-	}
+	feed(t, file(t, "{"+strings.Repeat(" ", recognisedBytes)+`"links": [{"name": "wan", "capacity": "1gbit"}], "flows": [{"name": "f", "path": ["wan"]}]}`))
+	expectOutcomes(t, []outcome{{[]string{"check", "-"}, 0, "1 flow", ""}})
 }
 
 func TestConfigFlagAndFilesOfOtherKinds(t *testing.T) {
