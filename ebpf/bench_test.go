@@ -40,12 +40,16 @@ func BenchmarkPacket(b *testing.B) {
 		name                   string
 		kinds                  int
 		ipv6, shaped, confined bool
-		layout                 layout
+		// copies is as on Linux 5.15 without CAP_PERFMON, and sharesRows as with very many CPUs.
+		copies, sharesRows bool
+		layout             layout
 	}{
 		{name: "counted", kinds: 1},
 		{name: "shaped", kinds: 1, shaped: true},
 		{name: "shaped IPv6", kinds: 1, shaped: true, ipv6: true},
 		{name: "shaped as a service", kinds: 1, shaped: true, confined: true},
+		{name: "shaped as a service on an old kernel", kinds: 1, shaped: true, confined: true, copies: true},
+		{name: "shaped with shared counters", kinds: 1, shaped: true, sharesRows: true},
 		{name: "shaped with five kinds of match", kinds: 5, shaped: true},
 		{name: "shaped with a VLAN tag", kinds: 1, shaped: true, layout: layout{tags: []uint16{0x8100}}},
 		// Headers are copied here, as they are on a device without Ethernet.
@@ -65,13 +69,18 @@ func BenchmarkPacket(b *testing.B) {
 			}
 			sizes := []int{1, 10, len(flows)}
 			programs := make([]*ebpf.Program, len(sizes))
+			m := thisMachine(b)
+			if row.sharesRows {
+				m.cpus.online = 0
+			}
 			loadAll := func() (err error) {
+				m.readsInPlace = mayReadInPlace() && !row.copies
 				programs[0], err = countOnly(b)
 				for i := 1; i < len(sizes) && err == nil; i++ {
 					var c *Classifier
-					if c, err = Load(Spec{Flows: flows[:sizes[i]], Exempt: exempt, Ethernet: true, Return: 1000}); err == nil {
+					if c, err = loadFor(m, Spec{Flows: flows[:sizes[i]], Exempt: exempt, Ethernet: true, Return: 1000}); err == nil {
 						b.Cleanup(func() { _ = c.Close() })
-						programs[i] = c.objects.FairwayFilter
+						programs[i] = c.objects.filter
 					}
 				}
 				return err
@@ -119,13 +128,30 @@ func BenchmarkRead(b *testing.B) {
 			var counts Counts
 			var value uint64
 			times := kerneltest.InTurns(b, 21, func() { kerneltest.Check(b, c.Read(&counts)) }, func() {
-				for key := range c.objects.Counters.MaxEntries() {
-					kerneltest.Check(b, c.objects.Counters.Lookup(key, &value))
+				for key := range c.objects.counters.MaxEntries() {
+					kerneltest.Check(b, c.objects.counters.Lookup(key, &value))
 				}
 			})
 			b.ReportMetric(times[0]*1e6, "µs/at-once")
 			b.ReportMetric(times[1]*1e6, "µs/one-by-one")
 			b.ReportMetric(times[1]/times[0], "x/faster")
+		})
+	}
+}
+
+// BenchmarkCPUs reads the counters of 4,000 flows as on machines with more CPUs, in turns
+// with one that has two. What the counters hold makes no difference to the time.
+func BenchmarkCPUs(b *testing.B) {
+	flows, _ := manyFlows(4000, 1, false)
+	for _, cpus := range []cpuCount{{256, 2}, {256, 256}} {
+		b.Run(fmt.Sprint(cpus.online, " of ", cpus.possible, " online"), func(b *testing.B) {
+			two, many := loadOn(b, withCPUs(b, cpuCount{2, 2}), Spec{Flows: flows}), loadOn(b, withCPUs(b, cpus), Spec{Flows: flows})
+			var counts Counts
+			times := kerneltest.InTurns(b, 1001, func() { kerneltest.Check(b, two.Read(&counts)) }, func() { kerneltest.Check(b, many.Read(&counts)) })
+			b.ReportMetric(times[0]*1e6, "µs/two-CPUs")
+			b.ReportMetric(times[1]*1e6, "µs/read")
+			b.ReportMetric(times[1]/times[0], "x/two-CPUs")
+			b.ReportMetric(float64(len(many.counters.memory))/1e3, "kB")
 		})
 	}
 }

@@ -16,19 +16,23 @@ import (
 //
 // Used for safe lookups in a Collection or CollectionSpec.
 const (
-	bpfMapCells          = "cells"
-	bpfMapCounters       = "counters"
-	bpfMapFragments      = "fragments"
-	bpfMapScratches      = "scratches"
-	bpfProgFairwayBack   = "fairway_back"
-	bpfProgFairwayBucket = "fairway_bucket"
-	bpfProgFairwayFilter = "fairway_filter"
-	bpfProgFairwayTcx    = "fairway_tcx"
-	bpfVarEthernet       = "ethernet"
-	bpfVarRanks          = "ranks"
-	bpfVarReturnIfindex  = "return_ifindex"
-	bpfVarRoots          = "roots"
-	bpfVarRowLength      = "row_length"
+	bpfMapCells           = "cells"
+	bpfMapCounters        = "counters"
+	bpfMapFragments       = "fragments"
+	bpfMapScratches       = "scratches"
+	bpfProgFairwayBack    = "fairway_back"
+	bpfProgFairwayBucket  = "fairway_bucket"
+	bpfProgFairwayCopying = "fairway_copying"
+	bpfProgFairwayFilter  = "fairway_filter"
+	bpfProgFairwayTcx     = "fairway_tcx"
+	bpfVarEthernet        = "ethernet"
+	bpfVarFirstBucket     = "first_bucket"
+	bpfVarFirstRow        = "first_row"
+	bpfVarOwnRows         = "own_rows"
+	bpfVarReturnIfindex   = "return_ifindex"
+	bpfVarRoots           = "roots"
+	bpfVarRowLength       = "row_length"
+	bpfVarSharedRows      = "shared_rows"
 )
 
 // loadBpf returns the embedded CollectionSpec for bpf.
@@ -73,10 +77,11 @@ type bpfSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type bpfProgramSpecs struct {
-	FairwayBack   *ebpf.ProgramSpec `ebpf:"fairway_back"`
-	FairwayBucket *ebpf.ProgramSpec `ebpf:"fairway_bucket"`
-	FairwayFilter *ebpf.ProgramSpec `ebpf:"fairway_filter"`
-	FairwayTcx    *ebpf.ProgramSpec `ebpf:"fairway_tcx"`
+	FairwayBack    *ebpf.ProgramSpec `ebpf:"fairway_back"`
+	FairwayBucket  *ebpf.ProgramSpec `ebpf:"fairway_bucket"`
+	FairwayCopying *ebpf.ProgramSpec `ebpf:"fairway_copying"`
+	FairwayFilter  *ebpf.ProgramSpec `ebpf:"fairway_filter"`
+	FairwayTcx     *ebpf.ProgramSpec `ebpf:"fairway_tcx"`
 }
 
 // bpfMapSpecs contains maps before they are loaded into the kernel.
@@ -94,10 +99,13 @@ type bpfMapSpecs struct {
 // It can be passed ebpf.CollectionSpec.Assign.
 type bpfVariableSpecs struct {
 	Ethernet      *ebpf.VariableSpec `ebpf:"ethernet"`
-	Ranks         *ebpf.VariableSpec `ebpf:"ranks"`
+	FirstBucket   *ebpf.VariableSpec `ebpf:"first_bucket"`
+	FirstRow      *ebpf.VariableSpec `ebpf:"first_row"`
+	OwnRows       *ebpf.VariableSpec `ebpf:"own_rows"`
 	ReturnIfindex *ebpf.VariableSpec `ebpf:"return_ifindex"`
 	Roots         *ebpf.VariableSpec `ebpf:"roots"`
 	RowLength     *ebpf.VariableSpec `ebpf:"row_length"`
+	SharedRows    *ebpf.VariableSpec `ebpf:"shared_rows"`
 }
 
 // bpfObjects contains all objects after they have been loaded into the kernel.
@@ -140,26 +148,31 @@ func (m *bpfMaps) Close() error {
 // It can be passed to loadBpfObjects or ebpf.CollectionSpec.LoadAndAssign.
 type bpfVariables struct {
 	Ethernet      *ebpf.Variable `ebpf:"ethernet"`
-	Ranks         *ebpf.Variable `ebpf:"ranks"`
+	FirstBucket   *ebpf.Variable `ebpf:"first_bucket"`
+	FirstRow      *ebpf.Variable `ebpf:"first_row"`
+	OwnRows       *ebpf.Variable `ebpf:"own_rows"`
 	ReturnIfindex *ebpf.Variable `ebpf:"return_ifindex"`
 	Roots         *ebpf.Variable `ebpf:"roots"`
 	RowLength     *ebpf.Variable `ebpf:"row_length"`
+	SharedRows    *ebpf.Variable `ebpf:"shared_rows"`
 }
 
 // bpfPrograms contains all programs after they have been loaded into the kernel.
 //
 // It can be passed to loadBpfObjects or ebpf.CollectionSpec.LoadAndAssign.
 type bpfPrograms struct {
-	FairwayBack   *ebpf.Program `ebpf:"fairway_back"`
-	FairwayBucket *ebpf.Program `ebpf:"fairway_bucket"`
-	FairwayFilter *ebpf.Program `ebpf:"fairway_filter"`
-	FairwayTcx    *ebpf.Program `ebpf:"fairway_tcx"`
+	FairwayBack    *ebpf.Program `ebpf:"fairway_back"`
+	FairwayBucket  *ebpf.Program `ebpf:"fairway_bucket"`
+	FairwayCopying *ebpf.Program `ebpf:"fairway_copying"`
+	FairwayFilter  *ebpf.Program `ebpf:"fairway_filter"`
+	FairwayTcx     *ebpf.Program `ebpf:"fairway_tcx"`
 }
 
 func (p *bpfPrograms) Close() error {
 	return _BpfClose(
 		p.FairwayBack,
 		p.FairwayBucket,
+		p.FairwayCopying,
 		p.FairwayFilter,
 		p.FairwayTcx,
 	)

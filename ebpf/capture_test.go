@@ -81,7 +81,7 @@ func TestAgreesWithClassifyCommand(t *testing.T) {
 	kerneltest.Need(t)
 	const ether, tun = 1, 0xfffe
 	var byPort, otherwise, none int
-	for seed := range uint64(36) {
+	for seed := uint64(0); seed < 36; seed += seedStep() {
 		g := generator{rand.New(rand.NewPCG(seed, 1))}
 		spec := Spec{Ethernet: seed%3 < 2, Exempt: []network.Match{
 			{Protocols: []uint8{tcp}, Dst: some(g, g.prefix), DstPorts: []network.PortRange{g.portRange()}},
@@ -129,7 +129,7 @@ func TestAgreesWithClassifyCommand(t *testing.T) {
 			}
 		}
 	}
-	if min(byPort, otherwise, none) < 3000 {
+	if min(byPort, otherwise, none) < 3000/int(seedStep()) {
 		t.Errorf("%d packets matched by port, %d otherwise and %d not at all: the generator tests too little", byPort, otherwise, none)
 	}
 }

@@ -10,7 +10,6 @@ package ebpf
 import (
 	"errors"
 	"fmt"
-	"strings"
 	"syscall"
 
 	"github.com/cilium/ebpf"
@@ -52,13 +51,34 @@ type Flow struct {
 // Classifier is a loaded program and its counters. Once attached, it outlives
 // Close and the process, so that limits hold after a crash.
 type Classifier struct {
-	objects  bpfObjects
+	objects  objects
 	buckets  []uint16 // By flow.
 	counters counters
 }
 
 // Load compiles spec into a program in the kernel. It attaches nothing.
 func Load(spec Spec) (*Classifier, error) {
+	m, err := prepareMachine()
+	if err != nil {
+		return nil, err
+	}
+	return loadFor(m, spec)
+}
+
+// machine is what a classifier must suit.
+type machine struct {
+	cpus         cpuCount
+	readsInPlace bool
+}
+
+func prepareMachine() (machine, error) {
+	// Only kernels before 5.11 need this; there, a failure shows when loading.
+	_ = rlimit.RemoveMemlock()
+	cpus, err := countCPUs()
+	return machine{cpus: cpus, readsInPlace: mayReadInPlace()}, err
+}
+
+func loadFor(m machine, spec Spec) (*Classifier, error) {
 	trees, err := newForest(spec)
 	if err != nil {
 		return nil, err
@@ -72,19 +92,14 @@ func Load(spec Spec) (*Classifier, error) {
 	if lastBucket > 0 && spec.Return == 0 {
 		return nil, errors.New("flows have buckets, but there is no device for them to return from")
 	}
-	if c.counters, err = newCounters(c.ranks() + 2*(lastBucket+1)); err != nil {
-		return nil, err
-	}
-	if err := c.load(spec, trees); err != nil {
+	c.counters.layout = newCounterLayout(m.cpus, len(spec.Flows), lastBucket)
+	if err := c.load(m, spec, trees); err != nil {
 		return nil, errors.Join(explainLoadError(err), c.Close())
 	}
 	return c, nil
 }
 
-// ranks counts the outcomes of classifying: rank 0 is no flow, and rank i+1 is flow i.
-func (c *Classifier) ranks() int { return len(c.buckets) + 1 }
-
-func (c *Classifier) load(spec Spec, trees *forest) error {
+func (c *Classifier) load(m machine, spec Spec, trees *forest) error {
 	collection, err := loadBpf()
 	if err != nil {
 		return err
@@ -94,30 +109,26 @@ func (c *Classifier) load(spec Spec, trees *forest) error {
 		return err
 	}
 	parts.Cells.MaxEntries = uint32(len(trees.cells))
-	parts.Counters.MaxEntries = uint32(c.counters.cpus * len(c.counters.totals))
 	err = errors.Join(
 		parts.Ethernet.Set(spec.Ethernet),
-		parts.Ranks.Set(uint32(c.ranks())),
-		parts.RowLength.Set(uint32(len(c.counters.totals))),
+		c.counters.layout.configure(&parts),
 		parts.ReturnIfindex.Set(uint32(spec.Return)),
 		parts.Roots.Set(trees.rootTable()),
 	)
 	if err != nil {
 		return err
 	}
-	// Only kernels before 5.11 need this; there, a failure shows when loading.
-	_ = rlimit.RemoveMemlock()
-	if err := collection.LoadAndAssign(&c.objects, nil); err != nil {
+	if err := c.objects.load(collection, m.readsInPlace); err != nil {
 		return err
 	}
 	indices := make([]uint32, len(trees.cells))
 	for i := range indices {
 		indices[i] = uint32(i)
 	}
-	if _, err = c.objects.Cells.BatchUpdate(indices, trees.cells, nil); err != nil {
+	if _, err = c.objects.cells.BatchUpdate(indices, trees.cells, nil); err != nil {
 		return err
 	}
-	return c.counters.open(c.objects.Counters)
+	return c.counters.open(c.objects.counters)
 }
 
 // explainLoadError puts the causes that an operator can do something about in plain words.
@@ -125,17 +136,15 @@ func explainLoadError(err error) error {
 	var rejected *ebpf.VerifierError
 	switch {
 	case errors.Is(err, ebpf.ErrNotSupported), errors.Is(err, syscall.ENOSYS):
-		return fmt.Errorf("the kernel lacks eBPF features that Fairway needs (Linux 5.15 or later, "+
+		return fmt.Errorf("the kernel lacks eBPF features that Fairway needs (Linux 5.10 or later, "+
 			"built with CONFIG_BPF_SYSCALL): %w", err)
-	case errors.As(err, &rejected) && strings.Contains(rejected.Error(), "pointer comparison prohibited"):
-		return errors.New("this kernel lets only a process with CAP_PERFMON read packets from eBPF: " +
-			"install its stable updates of September 2023 or later, or grant that capability")
 	case errors.As(err, &rejected) && len(rejected.Log) > 0:
 		return fmt.Errorf("the kernel rejected the eBPF program: %w", err)
 	case errors.Is(err, syscall.EPERM):
-		// The library's own message blames the MEMLOCK limit.
+		// The library's own message blames the limit on locked memory alone.
 		return errors.New("the kernel does not let this process load eBPF programs: " +
-			"it needs CAP_BPF and CAP_NET_ADMIN outside any user namespace, and no seccomp filter against bpf(2)")
+			"it needs CAP_BPF and CAP_NET_ADMIN outside any user namespace, no seccomp filter against bpf(2), " +
+			"and before Linux 5.11 enough locked memory (ulimit -l, or LimitMEMLOCK in a unit)")
 	}
 	return fmt.Errorf("loading the eBPF program: %w", err)
 }
@@ -147,8 +156,11 @@ type Programs struct {
 
 // Programs are for package shaper to attach. They are valid until Close.
 func (c *Classifier) Programs() Programs {
-	return Programs{Classify: c.objects.FairwayFilter.FD(), Returned: c.objects.FairwayBack.FD(), Bucket: c.objects.FairwayBucket.FD()}
+	return Programs{Classify: c.objects.filter.FD(), Returned: c.objects.back.FD(), Bucket: c.objects.bucket.FD()}
 }
 
 // Close releases this process's hold on the program.
-func (c *Classifier) Close() error { return errors.Join(c.counters.close(), c.objects.Close()) }
+func (c *Classifier) Close() error {
+	c.objects.close()
+	return c.counters.close()
+}

@@ -1,6 +1,7 @@
 package ebpf
 
 import (
+	"errors"
 	"math/rand/v2"
 	"net/netip"
 	"runtime"
@@ -16,11 +17,22 @@ import (
 	"github.com/fairway-net/fairway/network"
 )
 
+func thisMachine(t testing.TB) machine {
+	kerneltest.Need(t)
+	m, err := prepareMachine()
+	kerneltest.Check(t, err)
+	return m
+}
+
 func load(t testing.TB, spec Spec) *Classifier {
 	t.Helper()
-	kerneltest.Need(t)
+	return loadOn(t, thisMachine(t), spec)
+}
+
+func loadOn(t testing.TB, m machine, spec Spec) *Classifier {
+	t.Helper()
 	spec.Ethernet, spec.Return = true, 1000
-	c, err := Load(spec)
+	c, err := loadFor(m, spec)
 	kerneltest.Check(t, err)
 	t.Cleanup(func() { _ = c.Close() })
 	return c
@@ -33,7 +45,7 @@ func classify(t *testing.T, c *Classifier, frame []byte) int {
 	var before, after Counts
 	kerneltest.Check(t, c.Read(&before))
 	// The kernel fills in wire_len only if it is given a context.
-	verdict, err := c.objects.FairwayFilter.Run(&ebpf.RunOptions{Data: frame, Context: make([]byte, 4)})
+	verdict, err := c.objects.filter.Run(&ebpf.RunOptions{Data: frame, Context: make([]byte, 4)})
 	kerneltest.Check(t, err)
 	kerneltest.Check(t, c.Read(&after))
 
@@ -52,15 +64,25 @@ func classify(t *testing.T, c *Classifier, frame []byte) int {
 	return taker
 }
 
+// seedStep leaves most seeds out with -short, as in the emulator, where each load takes seconds.
+func seedStep() uint64 {
+	if testing.Short() {
+		return 7
+	}
+	return 1
+}
+
 func TestAgreesWithPlainMatcher(t *testing.T) {
 	matched := 0
-	for seed := range uint64(30) {
+	for seed := uint64(0); seed < 30; seed += seedStep() {
 		g := generator{rand.New(rand.NewPCG(seed, 0))}
 		flows := make([]Flow, 1+g.IntN(int(1+10*seed)))
 		for i := range flows {
 			flows[i] = Flow{Match: g.match(), Bucket: uint16(g.IntN(2) * (i + 1))}
 		}
-		c := load(t, Spec{Flows: flows})
+		m := thisMachine(t)
+		m.readsInPlace = seed%2 == 0
+		c := loadOn(t, m, Spec{Flows: flows})
 		for range 400 {
 			p, l := g.packet(), g.layout()
 			got, want := classify(t, c, p.frame(l)), firstMatch(flows, p)
@@ -72,7 +94,7 @@ func TestAgreesWithPlainMatcher(t *testing.T) {
 			}
 		}
 	}
-	if matched < 3000 {
+	if matched < 3000/int(seedStep()) {
 		t.Errorf("only %d packets matched a flow after the first: the generator tests too little", matched)
 	}
 }
@@ -169,6 +191,9 @@ func manyFlows(n, kinds int, ipv6 bool) (flows []Flow, packets []packet) {
 }
 
 func TestSixteenThousandFlows(t *testing.T) {
+	if testing.Short() {
+		t.Skip("mostly builds trees, which is the same on any kernel")
+	}
 	for _, kinds := range []int{1, 5} {
 		for _, ipv6 := range []bool{false, true} {
 			flows, packets := manyFlows(16384, kinds, ipv6)
@@ -209,7 +234,12 @@ func loadWith(capabilities ...uint) error {
 			if err != nil {
 				return err
 			}
-			_ = c.Close()
+			if mayReadInPlace() {
+				err = c.objects.loadTCX()
+			}
+			if err = errors.Join(err, c.Close()); err != nil {
+				return err
+			}
 		}
 		return nil
 	}, capabilities...)
@@ -233,13 +263,31 @@ func TestSuitsOlderVerifiers(t *testing.T) {
 	}
 }
 
+// Reading in place is the faster way, so it must be chosen wherever it works.
+func TestReadsInPlaceWhereAllowed(t *testing.T) {
+	load(t, Spec{}) // The library probes features once, and must do so as root.
+	m := thisMachine(t)
+	kerneltest.Check(t, withOnly(func() error {
+		for _, m.readsInPlace = range []bool{false, true} {
+			c, err := loadFor(m, Spec{Ethernet: true})
+			if err == nil {
+				_ = c.Close()
+			}
+			if want := !m.readsInPlace || mayReadInPlace(); (err == nil) != want {
+				t.Errorf("reading in place %v: got %v, want success %v", m.readsInPlace, err, want)
+			}
+		}
+		return nil
+	}, unix.CAP_BPF, unix.CAP_NET_ADMIN))
+}
+
 func TestNeedsTwoCapabilities(t *testing.T) {
 	load(t, Spec{}) // The library probes features once, and must do so as root.
 	if err := loadWith(unix.CAP_BPF, unix.CAP_NET_ADMIN); err != nil {
 		t.Errorf("with CAP_BPF and CAP_NET_ADMIN: %+v", err)
 	}
 	err := loadWith(unix.CAP_NET_ADMIN)
-	if err == nil || !strings.Contains(err.Error(), "CAP_BPF") || strings.Contains(err.Error(), "MEMLOCK") {
+	if err == nil || !strings.Contains(err.Error(), "CAP_BPF") || strings.Contains(err.Error(), "RemoveMemlock") {
 		t.Errorf("without CAP_BPF: got %v, want an error that names it", err)
 	}
 }

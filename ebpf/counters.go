@@ -1,63 +1,61 @@
 package ebpf
 
 import (
-	"encoding/binary"
 	"errors"
-	"fmt"
 	"slices"
+	"unsafe"
 
 	"github.com/cilium/ebpf"
 	"golang.org/x/sys/unix"
 )
 
-const (
-	counterSize = 8
-	// rowAlignment, in counters, keeps CPUs out of each other's cache lines.
-	rowAlignment = 128 / counterSize
-)
-
-// counters is the program's map of that name, mapped into this process: a row of
-// counters for each CPU. Reading them takes no system call.
+// counters is the program's map of that name, mapped into this process. Reading
+// them takes no system call.
 type counters struct {
-	cpus   int
+	layout counterLayout
 	memory []byte
-	// totals has the rows' sum, as of the last reading.
-	totals []uint64
-}
-
-func newCounters(n int) (counters, error) {
-	cpus, err := ebpf.PossibleCPU()
-	if err != nil {
-		return counters{}, fmt.Errorf("counting CPUs: %w", err)
-	}
-	return counters{cpus: cpus, totals: make([]uint64, (n+rowAlignment-1)&^(rowAlignment-1))}, nil
+	// values is the same memory. Each is read with one aligned load, so a 64-bit host
+	// never sees half an update.
+	values []uint64
 }
 
 // open maps m itself: the library's mapping lasts until it is collected.
 func (c *counters) open(m *ebpf.Map) (err error) {
-	c.memory, err = unix.Mmap(m.FD(), 0, c.cpus*len(c.totals)*counterSize, unix.PROT_READ, unix.MAP_SHARED)
-	return err
+	if c.memory, err = unix.Mmap(m.FD(), 0, c.layout.length()*counterSize, unix.PROT_READ, unix.MAP_SHARED); err != nil {
+		return err
+	}
+	c.values = unsafe.Slice((*uint64)(unsafe.Pointer(&c.memory[0])), c.layout.length())
+	return nil
 }
 
 func (c *counters) close() error {
 	memory := c.memory
-	c.memory = nil
+	c.memory, c.values = nil, nil
 	if memory == nil {
 		return nil
 	}
 	return unix.Munmap(memory)
 }
 
-// sum reads each counter with one aligned load, so on a 64-bit host it never sees half an update.
-func (c *counters) sum() []uint64 {
-	clear(c.totals)
-	for row := range slices.Chunk(c.memory, len(c.totals)*counterSize) {
-		for i := range c.totals {
-			c.totals[i] += binary.NativeEndian.Uint64(row[i*counterSize:])
+func (c *counters) unmatched() (bytes uint64) {
+	for cpu := range c.layout.cpus {
+		bytes += c.values[cpu*line]
+	}
+	return bytes
+}
+
+// offered sums the rows into totals, which is by flow.
+func (c *counters) offered(totals []uint64) {
+	clear(totals)
+	for row := range slices.Chunk(c.values[c.layout.firstRow():c.layout.firstBucket()], c.layout.rowLength) {
+		for i, bytes := range row[:len(totals)] {
+			totals[i] += bytes
 		}
 	}
-	return c.totals
 }
+
+// byBucket has two counters for each bucket: what passed at once, and what waited.
+func (c *counters) byBucket() []uint64 { return c.values[c.layout.firstBucket():] }
 
 // Counts are bytes since the classifier was loaded.
 type Counts struct {
@@ -75,20 +73,19 @@ func (c *Classifier) Read(counts *Counts) error {
 	if c.counters.memory == nil {
 		return errors.New("reading the eBPF counters: the classifier is closed")
 	}
-	totals := c.counters.sum()
-	counts.Unmatched = totals[0]
 	for _, list := range []*[]uint64{&counts.Offered, &counts.Sent, &counts.Waited} {
 		*list = slices.Grow((*list)[:0], len(c.buckets))[:len(c.buckets)]
 	}
+	counts.Unmatched = c.counters.unmatched()
+	c.counters.offered(counts.Offered)
+	left := c.counters.byBucket()
 	for i, bucket := range c.buckets {
-		counts.Offered[i] = totals[i+1]
-		counts.Sent[i], counts.Waited[i] = counts.Offered[i], 0
+		sent, waited := counts.Offered[i], uint64(0)
 		if bucket != 0 {
-			// A bucket has two counters: what passed at once, and what waited.
-			passed := c.ranks() + 2*int(bucket)
-			counts.Waited[i] = totals[passed+1]
-			counts.Sent[i] = totals[passed] + counts.Waited[i]
+			waited = left[2*int(bucket)+1]
+			sent = left[2*int(bucket)] + waited
 		}
+		counts.Sent[i], counts.Waited[i] = sent, waited
 	}
 	return nil
 }

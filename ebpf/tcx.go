@@ -17,6 +17,9 @@ const tcxProgramName = "fairway_tcx"
 // and needs Linux 6.6. The attachment is not a BPF link, which would end with
 // the process.
 func (c *Classifier) AttachTCX(ifindex int) error {
+	if err := c.objects.loadTCX(); err != nil {
+		return explainLoadError(err)
+	}
 	earlier, err := tcxPrograms(ifindex)
 	if err != nil {
 		return err
@@ -27,7 +30,7 @@ func (c *Classifier) AttachTCX(ifindex int) error {
 		anchor = link.ReplaceProgram(earlier[0])
 	}
 	err = link.RawAttachProgram(link.RawAttachProgramOptions{
-		Target: ifindex, Program: c.objects.FairwayTcx, Attach: ebpf.AttachTCXEgress, Anchor: anchor,
+		Target: ifindex, Program: c.objects.tcx, Attach: ebpf.AttachTCXEgress, Anchor: anchor,
 	})
 	if lacksTCX(err) {
 		return errors.New("the kernel has no TCX hook, which came with Linux 6.6")
@@ -40,7 +43,10 @@ func (c *Classifier) AttachTCX(ifindex int) error {
 
 // DetachTCX takes this classifier off an interface's TCX hook, if it is there.
 func (c *Classifier) DetachTCX(ifindex int) error {
-	return detachTCX(ifindex, c.objects.FairwayTcx)
+	if c.objects.tcx == nil {
+		return nil
+	}
+	return detachTCX(ifindex, c.objects.tcx)
 }
 
 // CleanTCX removes what any process's AttachTCX left on an interface, and

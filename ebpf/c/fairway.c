@@ -10,6 +10,8 @@
 // Loops are unrolled and no pointer takes a variable offset: for a process without
 // CAP_PERFMON, the verifier's defences against speculation reject both.
 
+#include "counters.h"
+#include "offload.h"
 #include "packet.h"
 
 #include <linux/pkt_cls.h>
@@ -35,37 +37,13 @@ struct cell {
 
 struct {
 	__uint(type, BPF_MAP_TYPE_ARRAY);
-	__uint(max_entries, 1); // Set when loading, like the counters' sizes.
+	__uint(max_entries, 1); // Set when loading.
 	__type(key, __u32);
 	__type(value, struct cell);
 } cells SEC(".maps");
 
-// Bytes by rank as they first arrive; rank 0 is for packets of no flow. Then two
-// counters for each bucket: bytes that passed at once, and bytes that waited.
-// Each CPU has a row of these. Unlike a per-CPU map, they can be read in place.
-struct {
-	__uint(type, BPF_MAP_TYPE_ARRAY);
-	__uint(map_flags, BPF_F_MMAPABLE);
-	__uint(max_entries, 1);
-	__type(key, __u32);
-	__type(value, __u64);
-} counters SEC(".maps");
-
-volatile const __u32 ranks, row_length;
 volatile const __u32 roots[2][MAX_TREES]; // By family; NO_MATCH ends a list.
 volatile const __u32 return_ifindex;      // Where diverted packets come back from.
-
-static __always_inline void count(struct __sk_buff *skb, __u32 index, struct scratch *s)
-{
-	// Any other index would be in another CPU's row.
-	if (index >= row_length)
-		return;
-	__u64 *bytes = element(&counters, bpf_get_smp_processor_id() * row_length + index, s);
-
-	// wire_len has the headers of every segment of an offloaded packet.
-	if (bytes)
-		*bytes += skb->wire_len;
-}
 
 static __always_inline __u32 tested_byte(__u32 node, __u32 word)
 {
@@ -128,9 +106,9 @@ __noinline __u32 walk_shared(__u32 root)
 	return s ? walk(s, root) : NO_MATCH;
 }
 
-static __always_inline __u32 first_match(struct __sk_buff *skb, struct scratch *s)
+static __always_inline __u32 first_match(struct __sk_buff *skb, enum access access, struct scratch *s)
 {
-	s->family = parse(skb, s);
+	s->family = parse(skb, access, s);
 	if (s->family == UNCLASSIFIED)
 		return NO_MATCH;
 	s->best = NO_MATCH;
@@ -167,20 +145,22 @@ static __always_inline int has_returned(struct __sk_buff *skb)
 }
 
 // Counts the packet, and says whether it must be diverted to its bucket.
-static __always_inline int inspect(struct __sk_buff *skb)
+static __always_inline int inspect(struct __sk_buff *skb, enum access access)
 {
 	struct scratch *s = own_scratch();
 
 	if (!s)
 		return 0;
 	if (has_returned(skb)) {
-		count(skb, ranks + 2 * skb->tc_index + (microseconds() - skb->cb[ARRIVAL] > WAITED), s);
+		__u32 length = wire_length(skb, 0);
+
+		count_sent(skb->tc_index, microseconds() - skb->cb[ARRIVAL] > WAITED, length, s);
 		return 0;
 	}
-	__u32 leaf = first_match(skb, s);
+	__u32 leaf = first_match(skb, access, s);
 	if (leaf == NO_MATCH)
 		leaf = 0;
-	count(skb, (leaf & ~LEAF) >> 16, s);
+	count_offered((leaf & ~LEAF) >> 16, wire_length(skb, s->key.word[PROTOCOL] >> 24 == IPPROTO_TCP), s);
 
 	__u16 bucket = leaf;
 	if (!bucket)
@@ -197,14 +177,21 @@ static __always_inline int inspect(struct __sk_buff *skb)
 SEC("tc")
 int fairway_filter(struct __sk_buff *skb)
 {
-	return inspect(skb) ? FILTER_HIT : FILTER_MISS;
+	return inspect(skb, IN_PLACE) ? FILTER_HIT : FILTER_MISS;
+}
+
+// The same for a verifier that does not let it read in place.
+SEC("tc")
+int fairway_copying(struct __sk_buff *skb)
+{
+	return inspect(skb, COPIED) ? FILTER_HIT : FILTER_MISS;
 }
 
 // The same for the TCX hook, which has no actions and redirects by itself.
 SEC("tc")
 int fairway_tcx(struct __sk_buff *skb)
 {
-	return inspect(skb) ? bpf_redirect(return_ifindex, 0) : TC_ACT_UNSPEC;
+	return inspect(skb, IN_PLACE) ? bpf_redirect(return_ifindex, 0) : TC_ACT_UNSPEC;
 }
 
 // Hits a packet that is back from its bucket, and only once.

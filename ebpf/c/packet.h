@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: MIT
 // Reads the fields that a flow can match out of a packet's headers.
 //
-// The commonest headers are read in place. Any others are copied with helpers,
-// since a variable offset on a packet pointer would need CAP_PERFMON.
+// The commonest headers are read at fixed offsets. Any others are copied one by one
+// with helpers, since a variable offset on a packet pointer would need CAP_PERFMON.
 #pragma once
 
 #include <linux/bpf.h>
@@ -18,6 +18,10 @@
 #define MAX_VLAN_TAGS 4
 #define TAG_LENGTH 4
 #define MAX_EXTENSION_HEADERS 8
+
+// A piece of a frame that is copied whole: 64 bytes, and the start of any IP header that begins in them.
+#define PIECE_STEP 64
+#define PIECE_LENGTH (PIECE_STEP + 8)
 
 // Of IPv4's frag_off.
 #define MORE_FRAGMENTS 0x2000
@@ -81,6 +85,10 @@ struct scratch {
 	__be16 ports[2];
 	__be16 ether_type;
 	__u8 icmp_type;
+	volatile struct {
+		__u32 offset, protocol;
+	} innermost;
+	__u8 piece[PIECE_LENGTH] __attribute__((aligned(8)));
 } __attribute__((aligned(8)));
 
 struct {
@@ -253,15 +261,26 @@ static __always_inline int is_tcp_or_udp(__u8 protocol)
 	return protocol == IPPROTO_TCP || protocol == IPPROTO_UDP;
 }
 
+// How a program gets at the start of a frame. Without CAP_PERFMON, the verifiers of
+// Linux 5.10 and 5.15 refuse the bounds check that reading in place takes, so there
+// one call copies it. They check dead code too, so the choice is made when compiling.
+enum access { IN_PLACE, COPIED };
+
+// A copy is always long enough.
+static __always_inline int is_beyond(const void *p, const void *end, enum access access)
+{
+	return access == IN_PLACE && p > end;
+}
+
 // Reads TCP or UDP straight after a plain IP header, without a call. Any other
 // frame is left UNCLASSIFIED, as is one whose headers are not before end.
-static __always_inline enum family parse_plain(const struct ethhdr *frame, const void *end, struct key *key)
+static __always_inline enum family parse_plain(const struct ethhdr *frame, const void *end, enum access access, struct key *key)
 {
 	const struct iphdr *ipv4 = (void *)(frame + 1);
 	const struct ipv6_header *ipv6 = (void *)(frame + 1);
 	const __be16 *ports = (void *)(ipv4 + 1);
 
-	if ((void *)(ports + 2) > end)
+	if (is_beyond(ports + 2, end, access))
 		return UNCLASSIFIED;
 	if (frame->h_proto == bpf_htons(ETH_P_IP)) {
 		if (ipv4->ihl != 5 || ipv4->frag_off & bpf_htons(FRAGMENT_OFFSET | MORE_FRAGMENTS) || !is_tcp_or_udp(ipv4->protocol))
@@ -271,7 +290,7 @@ static __always_inline enum family parse_plain(const struct ethhdr *frame, const
 		return IPV4;
 	}
 	ports = (void *)(ipv6 + 1);
-	if (frame->h_proto != bpf_htons(ETH_P_IPV6) || (void *)(ports + 2) > end || !is_tcp_or_udp(ipv6->next))
+	if (frame->h_proto != bpf_htons(ETH_P_IPV6) || is_beyond(ports + 2, end, access) || !is_tcp_or_udp(ipv6->next))
 		return UNCLASSIFIED;
 	set_ipv6(key, ipv6);
 	set_transport(key, ipv6->next, ports);
@@ -283,16 +302,27 @@ static __always_inline int is_tag(__be16 type)
 	return type == bpf_htons(ETH_P_8021Q) || type == bpf_htons(ETH_P_8021AD);
 }
 
-static __always_inline enum family parse_in_place(struct __sk_buff *skb, struct key *key)
+static __always_inline enum family parse_frame(const struct ethhdr *frame, const void *end, enum access access, struct key *key)
 {
-	const struct ethhdr *frame = (void *)(long)skb->data;
-	const void *end = (void *)(long)skb->data_end;
-
-	if ((void *)(frame + 1) > end)
+	if (is_beyond(frame + 1, end, access))
 		return UNCLASSIFIED;
-	if (is_tag(frame->h_proto))
+	if (is_tag(frame->h_proto)) {
 		frame = (void *)frame + TAG_LENGTH;
-	return parse_plain(frame, end, key);
+		barrier_var(frame); // Or the compiler adds one of two offsets.
+	}
+	return parse_plain(frame, end, access, key);
+}
+
+static __always_inline enum family parse_start(struct __sk_buff *skb, enum access access, struct scratch *s)
+{
+	const __u32 most_read = ETH_HLEN + TAG_LENGTH + sizeof(struct ipv6_header) + sizeof(s->ports);
+	void *copy = s->piece + 2; // Aligns the IP header.
+
+	if (access == IN_PLACE)
+		return parse_frame((void *)(long)skb->data, (void *)(long)skb->data_end, access, &s->key);
+	if (bpf_skb_load_bytes(skb, 0, copy, most_read))
+		return UNCLASSIFIED;
+	return parse_frame(copy, copy + most_read, access, &s->key);
 }
 
 // Inline, this would push the common path's registers on to the stack.
@@ -327,10 +357,10 @@ __noinline enum family parse_by_copying(struct __sk_buff *skb)
 }
 
 // Fills s->key in.
-static __always_inline enum family parse(struct __sk_buff *skb, struct scratch *s)
+static __always_inline enum family parse(struct __sk_buff *skb, enum access access, struct scratch *s)
 {
 	s->key = (struct key){};
-	enum family family = ethernet ? parse_in_place(skb, &s->key) : UNCLASSIFIED;
+	enum family family = ethernet ? parse_start(skb, access, s) : UNCLASSIFIED;
 
 	return family == UNCLASSIFIED ? parse_by_copying(skb) : family;
 }
