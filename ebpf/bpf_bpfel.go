@@ -28,6 +28,7 @@ const (
 	bpfVarEthernet        = "ethernet"
 	bpfVarFirstBucket     = "first_bucket"
 	bpfVarFirstRow        = "first_row"
+	bpfVarMustUnclone     = "must_unclone"
 	bpfVarOwnRows         = "own_rows"
 	bpfVarReturnIfindex   = "return_ifindex"
 	bpfVarRoots           = "roots"
@@ -101,6 +102,7 @@ type bpfVariableSpecs struct {
 	Ethernet      *ebpf.VariableSpec `ebpf:"ethernet"`
 	FirstBucket   *ebpf.VariableSpec `ebpf:"first_bucket"`
 	FirstRow      *ebpf.VariableSpec `ebpf:"first_row"`
+	MustUnclone   *ebpf.VariableSpec `ebpf:"must_unclone"`
 	OwnRows       *ebpf.VariableSpec `ebpf:"own_rows"`
 	ReturnIfindex *ebpf.VariableSpec `ebpf:"return_ifindex"`
 	Roots         *ebpf.VariableSpec `ebpf:"roots"`
@@ -150,6 +152,7 @@ type bpfVariables struct {
 	Ethernet      *ebpf.Variable `ebpf:"ethernet"`
 	FirstBucket   *ebpf.Variable `ebpf:"first_bucket"`
 	FirstRow      *ebpf.Variable `ebpf:"first_row"`
+	MustUnclone   *ebpf.Variable `ebpf:"must_unclone"`
 	OwnRows       *ebpf.Variable `ebpf:"own_rows"`
 	ReturnIfindex *ebpf.Variable `ebpf:"return_ifindex"`
 	Roots         *ebpf.Variable `ebpf:"roots"`

@@ -13,7 +13,6 @@ import (
 	"syscall"
 
 	"github.com/cilium/ebpf"
-	"github.com/cilium/ebpf/rlimit"
 
 	"github.com/fairway-net/fairway/network"
 )
@@ -65,19 +64,6 @@ func Load(spec Spec) (*Classifier, error) {
 	return loadFor(m, spec)
 }
 
-// machine is what a classifier must suit.
-type machine struct {
-	cpus         cpuCount
-	readsInPlace bool
-}
-
-func prepareMachine() (machine, error) {
-	// Only kernels before 5.11 need this; there, a failure shows when loading.
-	_ = rlimit.RemoveMemlock()
-	cpus, err := countCPUs()
-	return machine{cpus: cpus, readsInPlace: mayReadInPlace()}, err
-}
-
 func loadFor(m machine, spec Spec) (*Classifier, error) {
 	trees, err := newForest(spec)
 	if err != nil {
@@ -112,6 +98,7 @@ func (c *Classifier) load(m machine, spec Spec, trees *forest) error {
 	err = errors.Join(
 		parts.Ethernet.Set(spec.Ethernet),
 		c.counters.layout.configure(&parts),
+		parts.MustUnclone.Set(m.mustUnclone),
 		parts.ReturnIfindex.Set(uint32(spec.Return)),
 		parts.Roots.Set(trees.rootTable()),
 	)

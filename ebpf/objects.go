@@ -5,7 +5,6 @@ import (
 
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/asm"
-	"golang.org/x/sys/unix"
 )
 
 // objects are the parts of c/fairway.c that a classifier has in the kernel.
@@ -61,24 +60,4 @@ func (o *objects) close() {
 	if o.collection != nil {
 		o.collection.Close()
 	}
-}
-
-// mayReadInPlace asks the verifier whether this thread's programs may check a packet's
-// bounds. That takes CAP_PERFMON before Linux 6.6, unless a kernel has the change as a
-// backport, as 6.1 does and 5.15 does not. Any other failure is for the real load to explain.
-func mayReadInPlace() bool {
-	const data, dataEnd = 76, 80 // Offsets in struct __sk_buff.
-	probe, err := ebpf.NewProgramWithOptions(&ebpf.ProgramSpec{Type: ebpf.SchedCLS, License: "MIT", Instructions: asm.Instructions{
-		asm.LoadMem(asm.R2, asm.R1, data, asm.Word),
-		asm.LoadMem(asm.R3, asm.R1, dataEnd, asm.Word),
-		asm.Add.Imm(asm.R2, 1),
-		asm.Mov.Imm(asm.R0, 0),
-		asm.JGT.Reg(asm.R2, asm.R3, "end"),
-		asm.Mov.Imm(asm.R0, 1),
-		asm.Return().WithSymbol("end"),
-	}}, ebpf.ProgramOptions{LogDisabled: true})
-	if err == nil {
-		_ = probe.Close()
-	}
-	return !errors.Is(err, unix.EACCES)
 }

@@ -49,24 +49,25 @@ func TestCountsTunnelsAsOnTheWire(t *testing.T) {
 			before := transmitted(t, a, "to-b")
 			test.send(t, a, b)
 
-			var counts Counts
-			var wire float64
 			kerneltest.Eventually(t, func() error {
+				var counts Counts
 				kerneltest.Check(t, c.Read(&counts))
-				wire = float64(transmitted(t, a, "to-b").TxBytes - before.TxBytes)
-				if wire < transferSize || math.Abs(float64(counts.Offered[0])/wire-1) > 0.002 || math.Abs(float64(counts.Sent[0])/wire-1) > 0.002 {
-					return fmt.Errorf("counted %d bytes before the bucket and %d after it, of %.0f on the wire", counts.Offered[0], counts.Sent[0], wire)
+				charged := bucketBytes(t, a, buckets)
+				wire := float64(transmitted(t, a, "to-b").TxBytes - before.TxBytes)
+				offered, sent := float64(counts.Offered[0])/wire, float64(counts.Sent[0])/wire
+				result := fmt.Sprintf("of %.0f bytes on the wire, %.2f%% were counted before the bucket and %.2f%% after it, and it charged %.2f%%",
+					wire, 100*offered, 100*sent, 100*charged/wire)
+				// A bucket goes by the kernel's length, which may lack a tunnel's inner headers.
+				if wire < transferSize || max(math.Abs(offered-1), math.Abs(sent-1)) > 0.002 || charged < 0.93*wire || charged > 1.01*wire {
+					return errors.New(result)
 				}
+				t.Log(result)
 				return nil
 			})
-			if whole, cut := transmitted(t, a, buckets).TxPackets, transmitted(t, a, "to-b").TxPackets; whole*3 > cut {
+			// UDP is offloaded on request, but Linux 5.10 cuts it up at the first virtual device.
+			whole, cut := transmitted(t, a, buckets).TxPackets, transmitted(t, a, "to-b").TxPackets
+			if strings.HasPrefix(test.name, "TCP") && whole*3 > cut {
 				t.Errorf("%d packets became %d: too few were offloaded for a test", whole, cut)
-			}
-			// A bucket goes by the kernel's length, which may lack a tunnel's inner headers.
-			charged := bucketBytes(t, a, buckets) / wire
-			t.Logf("counted %.2f%% of the wire's bytes, and the bucket charged %.2f%%", 100*float64(counts.Sent[0])/wire, 100*charged)
-			if charged < 0.93 || charged > 1.01 {
-				t.Errorf("the bucket charged %.3f of the wire's bytes", charged)
 			}
 		})
 	}

@@ -44,6 +44,7 @@ struct {
 
 volatile const __u32 roots[2][MAX_TREES]; // By family; NO_MATCH ends a list.
 volatile const __u32 return_ifindex;      // Where diverted packets come back from.
+volatile const __u8 must_unclone;
 
 static __always_inline __u32 tested_byte(__u32 node, __u32 word)
 {
@@ -144,6 +145,23 @@ static __always_inline int has_returned(struct __sk_buff *skb)
 	return return_ifindex && skb->ingress_ifindex == return_ifindex;
 }
 
+// A local TCP packet shares its list of pages with the sender's copy. Before Linux 6.8,
+// mirred can tell the sender that a packet was dropped which an overflowing fq_codel has
+// queued. TCP then cuts the list as if it had never been sent, and the kernel crashes
+// when it comes to segment the queued packet. Asking to write to a packet beyond its
+// headers gives it a list of its own.
+static __always_inline void unclone(struct __sk_buff *skb)
+{
+	const __u32 past_headers = 256;
+
+	bpf_skb_pull_data(skb, skb->len < past_headers ? skb->len : past_headers);
+}
+
+static __always_inline int is_tcp(const struct scratch *s)
+{
+	return s->key.word[PROTOCOL] >> 24 == IPPROTO_TCP;
+}
+
 // Counts the packet, and says whether it must be diverted to its bucket.
 static __always_inline int inspect(struct __sk_buff *skb, enum access access)
 {
@@ -160,11 +178,13 @@ static __always_inline int inspect(struct __sk_buff *skb, enum access access)
 	__u32 leaf = first_match(skb, access, s);
 	if (leaf == NO_MATCH)
 		leaf = 0;
-	count_offered((leaf & ~LEAF) >> 16, wire_length(skb, s->key.word[PROTOCOL] >> 24 == IPPROTO_TCP), s);
+	count_offered((leaf & ~LEAF) >> 16, wire_length(skb, is_tcp(s)), s);
 
 	__u16 bucket = leaf;
 	if (!bucket)
 		return 0;
+	if (must_unclone && is_tcp(s) && !skb->ingress_ifindex)
+		unclone(skb);
 	skb->tc_index = bucket;
 	skb->cb[ARRIVAL] = microseconds();
 	return 1;
