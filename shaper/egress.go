@@ -32,8 +32,9 @@ type Egress struct {
 
 	shaper *Shaper
 	// kind is the kernel's name for the type of device.
-	kind string
-	mtu  int
+	kind     string
+	loopback bool
+	mtu      int
 	// buckets and relay are nil until Prepare, and relay unless NeedsTCX.
 	buckets, relay netlink.Link
 	// scratchClasses takes the next listing of the classes.
@@ -69,6 +70,7 @@ func (s *Shaper) Egress(name string) (*Egress, error) {
 	a := link.Attrs()
 	return &Egress{
 		Name: name, Index: a.Index, NeedsTCX: hasIngressQdisc(qdiscs), shaper: s, kind: link.Type(), mtu: a.MTU,
+		loopback: a.EncapType == "loopback",
 		Ethernet: a.EncapType == "ether" || a.EncapType == "loopback",
 	}, nil
 }
@@ -263,6 +265,9 @@ func (e *Egress) Verify() error {
 	}
 	if e.buckets == nil {
 		return nil
+	}
+	if err := e.checkShapeable(); err != nil {
+		return err
 	}
 	switch differed, err := e.readClasses(); {
 	case err != nil:

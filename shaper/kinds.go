@@ -48,6 +48,11 @@ func (e *Egress) checkShapeable() error {
 		// overwrites that, and an IFB device drops a packet that has none.
 		return fmt.Errorf("%s is an IFB device, on which a flow would lose all its packets; give the flow the interface "+
 			"by which its packets leave, on this node or on their sender (a link can stay on %[1]s)", e.Name)
+	case e.loopback && translatesOutput():
+		// The way to a bucket takes a packet out of its tracked connection. Only on loopback does
+		// it come back to the same tracker, which then takes it for another.
+		return fmt.Errorf("%s cannot be shaped beside NAT of this host's own packets, whose connections would break; remove the "+
+			"output chain of type nat, or put one end in a network namespace and give the flow the veth that leads there", e.Name)
 	case e.NeedsTCX && !e.Ethernet:
 		return fmt.Errorf("%s has an ingress qdisc and no Ethernet header, so it cannot be shaped; "+
 			"put a clsact qdisc in its place, which takes the same ingress filters", e.Name)

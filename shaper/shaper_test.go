@@ -397,6 +397,23 @@ func TestCheckInterface(t *testing.T) {
 	}
 }
 
+func TestLoopbackIsNotShapedBesideNAT(t *testing.T) {
+	r := newRig(t, "nft add table inet own",
+		"nft add chain inet own gateway { type nat hook postrouting priority 100 ; }",
+		"nft add chain inet own firewall { type filter hook output priority 0 ; }")
+	r.shape("lo", network.Mbit)
+	Check(t, r.a.Do(r.egress.Verify))
+	Run(t, r.a, "nft add chain inet own proxy { type nat hook output priority 0 ; }")
+	for _, check := range []func() error{r.egress.Verify, func() error { return r.shaper.CheckInterface("lo", true) }} {
+		if err := r.a.Do(check); err == nil || !strings.Contains(err.Error(), "NAT") {
+			t.Errorf("got %v, want a refusal that names NAT", err)
+		}
+	}
+	Check(t, r.a.Do(func() error {
+		return errors.Join(r.shaper.CheckInterface("lo", false), r.shaper.CheckInterface("to-b", true))
+	}))
+}
+
 func TestVerifyNoticesDamage(t *testing.T) {
 	for _, damage := range []string{
 		"tc qdisc del dev to-b clsact",
