@@ -157,10 +157,10 @@ func TestARaiseKeepsAQueueThatDoesNotOverflow(t *testing.T) {
 			r.set(s.rate)
 			conn, err := r.a.Dial("udp", netip.AddrPortFrom(r.b.IPv4, shapedPort).String())
 			Check(t, err)
-			defer conn.Close()
+			defer func() { Check(t, conn.Close()) }()
 			var receiver net.PacketConn
 			Check(t, r.b.Do(func() (err error) { receiver, err = net.ListenPacket("udp", fmt.Sprint(":", shapedPort)); return err }))
-			defer receiver.Close()
+			defer func() { Check(t, receiver.Close()) }()
 			datagram := make([]byte, 1472)
 			for range 5 {
 				_, err := conn.Write(datagram)
@@ -187,7 +187,7 @@ func TestADeepCutLeavesNoOffloadedPackets(t *testing.T) {
 	time.Sleep(300 * time.Millisecond)
 	var backlog, tokens int
 	class := Run(t, r.a, fmt.Sprint("tc -raw -s class show dev fway", r.egress.Index, " classid fa17:1"))
-	for format, to := range map[string]*int{"backlog": &backlog, " tokens:": &tokens} {
+	for format, to := range map[string]*int{"backlog": &backlog, "tokens:": &tokens} {
 		_, rest, _ := strings.Cut(class, format)
 		_, err := fmt.Sscanf(rest, "%d", to)
 		Check(t, err)
