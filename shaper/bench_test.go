@@ -28,6 +28,7 @@ func BenchmarkUpdate(b *testing.B) {
 			Check(b, err)
 			states := [2][]shaper.Bucket{manyBuckets(1000, 100*network.Mbit), manyBuckets(1000, row.to)}
 			Check(b, r.egress.SetBuckets(states[0]))
+			r.egress.AssumeTraffic() // Or the queues would stay as they are.
 			turn := 0
 			times := InTurns(b, 21, func() {
 				turn++
