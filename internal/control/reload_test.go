@@ -181,8 +181,8 @@ func TestSlowRoundsAreNoStall(t *testing.T) {
 
 // Two nodes that each reach the server over a satellite are 1.2 s apart, there and back.
 func TestLeasesOutlastARestAndALongRoundTrip(t *testing.T) {
-	for _, delay := range []time.Duration{300, 560, 600, 700} {
-		s := stage(t, busyFile, sim.Conditions{Delay: delay * time.Millisecond, Jitter: 10 * time.Millisecond})
+	for _, delay := range []int{300, 560, 600, 700} {
+		s := stage(t, busyFile, sim.Conditions{Delay: time.Duration(delay) * time.Millisecond, Jitter: 10 * time.Millisecond})
 		clear(s.Offered[1:])
 		s.settle().wait(time.Minute)
 		s.holds(30*time.Second, 90)
