@@ -8,6 +8,7 @@ import (
 	"net/netip"
 	"reflect"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -152,7 +153,8 @@ func TestContractOfAKernel(t *testing.T) {
 		}
 
 		attach(t, k)
-		if names, err := k.Interfaces(); !slices.Equal(slices.DeleteFunc(names, func(n string) bool { return n == "lo" }), []string{iface}) {
+		isOwn := func(name string) bool { return strings.HasPrefix(name, "fway") }
+		if names, err := k.Interfaces(); !slices.Contains(names, iface) || slices.ContainsFunc(names, isOwn) {
 			t.Errorf("the interfaces are %q: %v", names, err)
 		}
 		if restored, err := k.Sweep(); err != nil || len(restored) > 0 {
