@@ -11,6 +11,7 @@ import (
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 
+	"github.com/fairway-net/fairway/internal/rtnetlink"
 	"github.com/fairway-net/fairway/network"
 )
 
@@ -148,8 +149,8 @@ func (e *Egress) readClasses() (differed bool, err error) {
 				(*found)[id].fair = true
 				return
 			}
-			options := attribute(attributes, nl.TCA_OPTIONS)
-			parameters := attribute(options, nl.TCA_HTB_PARMS)
+			options := rtnetlink.Attribute(attributes, nl.TCA_OPTIONS)
+			parameters := rtnetlink.Attribute(options, nl.TCA_HTB_PARMS)
 			if header.Handle&^0xffff != bucketsHandle || len(parameters) < nl.SizeofTcHtbCopt {
 				return
 			}
@@ -157,7 +158,7 @@ func (e *Egress) readClasses() (differed bool, err error) {
 			found.grow(int(id))
 			c := &(*found)[id]
 			c.rate = byteRate(nl.DeserializeTcHtbCopt(parameters).Rate.Rate)
-			if rate64 := attribute(options, nl.TCA_HTB_RATE64); len(rate64) == 8 {
+			if rate64 := rtnetlink.Attribute(options, nl.TCA_HTB_RATE64); len(rate64) == 8 {
 				c.rate = byteRate(binary.NativeEndian.Uint64(rate64))
 			}
 			e.history(id).latest = parseStatistics(attributes)

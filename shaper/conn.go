@@ -9,6 +9,8 @@ import (
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
+
+	"github.com/fairway-net/fairway/internal/rtnetlink"
 )
 
 // batchSize keeps the answers to a batch within the socket's receive buffer,
@@ -99,24 +101,24 @@ func (c *conn) exchange(visit func(*nl.TcMsg, []byte)) error {
 				return err
 			}
 		}
-		var a reply
-		if a, in, err = cutReply(in); err != nil {
+		var a rtnetlink.Message
+		if a, in, err = rtnetlink.Cut(in); err != nil {
 			return err
 		}
-		if c.seq-a.seq >= sent {
+		if c.seq-a.Seq >= sent {
 			continue // Left over from an exchange that timed out.
 		}
-		if a.flags&unix.NLM_F_DUMP_INTR != 0 {
+		if a.Flags&unix.NLM_F_DUMP_INTR != 0 {
 			first = cmp.Or[error](first, netlink.ErrDumpInterrupted)
 		}
 		switch {
-		case a.kind == unix.NLMSG_ERROR || a.kind == unix.NLMSG_DONE:
-			first = cmp.Or(first, a.failure())
-			if a.seq == c.seq {
+		case a.IsLast():
+			first = cmp.Or(first, a.Failure())
+			if a.Seq == c.seq {
 				return first
 			}
-		case visit != nil && len(a.data) >= nl.SizeofTcMsg:
-			visit(nl.DeserializeTcMsg(a.data), a.data[nl.SizeofTcMsg:])
+		case visit != nil && len(a.Data) >= nl.SizeofTcMsg:
+			visit(nl.DeserializeTcMsg(a.Data), a.Data[nl.SizeofTcMsg:])
 		}
 	}
 }

@@ -9,6 +9,8 @@ import (
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
+
+	"github.com/fairway-net/fairway/internal/rtnetlink"
 )
 
 // A filter is Fairway's if it has one of these handles and such a name.
@@ -116,9 +118,9 @@ func (s *Shaper) listFilters(ifindex int, parent uint32) (filterList, error) {
 	list, err := retryInterrupted(func() (list filterList, err error) {
 		err = s.conn.dump(dump, func(header *nl.TcMsg, attributes []byte) {
 			priority, protocol := netlink.MajorMinor(header.Info)
-			kind := unix.ByteSliceToString(attribute(attributes, nl.TCA_KIND))
-			options := attribute(attributes, nl.TCA_OPTIONS)
-			name := unix.ByteSliceToString(attribute(options, nl.TCA_BPF_NAME))
+			kind := unix.ByteSliceToString(rtnetlink.Attribute(attributes, nl.TCA_KIND))
+			options := rtnetlink.Attribute(attributes, nl.TCA_OPTIONS)
+			name := unix.ByteSliceToString(rtnetlink.Attribute(options, nl.TCA_BPF_NAME))
 			switch {
 			case kind == "bpf" && header.Handle == 0:
 				// The heading of a priority, not a filter.
@@ -128,7 +130,7 @@ func (s *Shaper) listFilters(ifindex int, parent uint32) (filterList, error) {
 				list.others = append(list.others, otherFilter{
 					priority: priority, kind: kind, runsFirst: len(list.ours) == 0,
 					canSharePriority: kind == "bpf" && protocol == nl.Swap16(unix.ETH_P_ALL),
-					mayHaveActions:   kind != "bpf" || attribute(options, nl.TCA_BPF_ACT) != nil,
+					mayHaveActions:   kind != "bpf" || rtnetlink.Attribute(options, nl.TCA_BPF_ACT) != nil,
 				})
 			}
 		})

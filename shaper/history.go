@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"github.com/vishvananda/netlink/nl"
+
+	"github.com/fairway-net/fairway/internal/rtnetlink"
 )
 
 // statistics is what HTB says of a class's traffic.
@@ -20,16 +22,16 @@ type statistics struct {
 }
 
 func parseStatistics(attributes []byte) (s statistics) {
-	all := attribute(attributes, nl.TCA_STATS2)
-	if basic := attribute(all, nl.TCA_STATS_BASIC); len(basic) >= 8 {
+	all := rtnetlink.Attribute(attributes, nl.TCA_STATS2)
+	if basic := rtnetlink.Attribute(all, nl.TCA_STATS_BASIC); len(basic) >= 8 {
 		s.sent = binary.NativeEndian.Uint64(basic)
 	}
-	if queue := attribute(all, nl.TCA_STATS_QUEUE); len(queue) >= 12 {
+	if queue := rtnetlink.Attribute(all, nl.TCA_STATS_QUEUE); len(queue) >= 12 {
 		s.packets, s.bytes = binary.NativeEndian.Uint32(queue), binary.NativeEndian.Uint32(queue[4:])
 		s.drops = binary.NativeEndian.Uint32(queue[8:])
 	}
 	const tokensAt = 12 // In struct tc_htb_xstats.
-	if htb := attribute(all, nl.TCA_STATS_APP); len(htb) >= tokensAt+4 {
+	if htb := rtnetlink.Attribute(all, nl.TCA_STATS_APP); len(htb) >= tokensAt+4 {
 		s.debt = -tick * time.Duration(int32(binary.NativeEndian.Uint32(htb[tokensAt:])))
 	}
 	return s

@@ -2,10 +2,11 @@ package shaper
 
 import (
 	"encoding/binary"
-	"fmt"
 
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
+
+	"github.com/fairway-net/fairway/internal/rtnetlink"
 )
 
 // request is one change to a qdisc, class or filter. It is a plain value, unlike
@@ -63,64 +64,8 @@ func (o *options) addText(kind uint16, text string) {
 	o.add(kind, append(append(make([]byte, 0, 32), text...), 0))
 }
 
-func aligned(length int) int { return (length + 3) &^ 3 }
-
 func appendAttribute(out []byte, kind uint16, value []byte) []byte {
 	out = binary.NativeEndian.AppendUint16(out, uint16(unix.SizeofRtAttr+len(value)))
 	out = append(binary.NativeEndian.AppendUint16(out, kind), value...)
-	return append(out, "\x00\x00\x00"[:aligned(len(value))-len(value)]...)
-}
-
-// attribute finds one attribute's value, or returns nil.
-func attribute(attributes []byte, kind uint16) []byte {
-	for len(attributes) >= unix.SizeofRtAttr {
-		length := int(binary.NativeEndian.Uint16(attributes))
-		if length < unix.SizeofRtAttr || length > len(attributes) {
-			break
-		}
-		if binary.NativeEndian.Uint16(attributes[2:])&nl.NLA_TYPE_MASK == kind {
-			return attributes[unix.SizeofRtAttr:length]
-		}
-		attributes = attributes[min(aligned(length), len(attributes)):]
-	}
-	return nil
-}
-
-// reply is one message from the kernel.
-type reply struct {
-	kind, flags uint16
-	seq         uint32
-	data        []byte
-}
-
-// cutReply takes the first message off a buffer of them.
-func cutReply(in []byte) (a reply, rest []byte, err error) {
-	length := 0
-	if len(in) >= unix.SizeofNlMsghdr {
-		length = int(binary.NativeEndian.Uint32(in))
-	}
-	if length < unix.SizeofNlMsghdr || length > len(in) {
-		return a, nil, fmt.Errorf("the kernel's answer is cut short, at %d bytes", len(in))
-	}
-	return reply{
-		kind: binary.NativeEndian.Uint16(in[4:]), flags: binary.NativeEndian.Uint16(in[6:]),
-		seq: binary.NativeEndian.Uint32(in[8:]), data: in[unix.SizeofNlMsghdr:length],
-	}, in[min(aligned(length), len(in)):], nil
-}
-
-// failure decodes an acknowledgement, with the kernel's explanation if any.
-func (a reply) failure() error {
-	if len(a.data) < 4 {
-		return nil
-	}
-	errno := unix.Errno(-int32(binary.NativeEndian.Uint32(a.data)))
-	if errno == 0 {
-		return nil
-	}
-	if a.flags&unix.NLM_F_ACK_TLVS != 0 && len(a.data) > unix.SizeofNlMsgerr {
-		if text := attribute(a.data[unix.SizeofNlMsgerr:], unix.NLMSGERR_ATTR_MSG); text != nil {
-			return fmt.Errorf("%w (%s)", errno, unix.ByteSliceToString(text))
-		}
-	}
-	return errno
+	return append(out, "\x00\x00\x00"[:rtnetlink.Aligned(len(value))-len(value)]...)
 }

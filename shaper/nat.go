@@ -8,6 +8,8 @@ import (
 
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
+
+	"github.com/fairway-net/fairway/internal/rtnetlink"
 )
 
 // translatesOutput reports whether the calling thread's namespace may translate the addresses
@@ -23,8 +25,8 @@ func translatesOutput() bool {
 	chains, _ := list.Execute(unix.NETLINK_NETFILTER, 0)
 	return slices.ContainsFunc(chains, func(chain []byte) bool {
 		attributes := chain[min(nl.SizeofNfgenmsg, len(chain)):]
-		hook := attribute(attribute(attributes, unix.NFTA_CHAIN_HOOK), unix.NFTA_HOOK_HOOKNUM)
-		return unix.ByteSliceToString(attribute(attributes, unix.NFTA_CHAIN_TYPE)) == "nat" &&
+		hook := rtnetlink.Attribute(rtnetlink.Attribute(attributes, unix.NFTA_CHAIN_HOOK), unix.NFTA_HOOK_HOOKNUM)
+		return unix.ByteSliceToString(rtnetlink.Attribute(attributes, unix.NFTA_CHAIN_TYPE)) == "nat" &&
 			len(hook) == 4 && binary.BigEndian.Uint32(hook) == unix.NF_INET_LOCAL_OUT
 	})
 }
