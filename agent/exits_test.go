@@ -139,7 +139,7 @@ func TestPacketsFoundWhereNoRouteLeadsAreShaped(t *testing.T) {
 	a.offer("port", 1, 1) // Bridged, and less than what is routed.
 	a.pass(4 * time.Second)
 	a.transmits(map[string]float64{"port": 6})
-	a.wantLogged(1, "where no route leads")
+	a.wantLogged(1, "leave by another interface")
 }
 
 func TestASpareExitMayBeDownButNotUnshapeable(t *testing.T) {
@@ -171,7 +171,10 @@ func TestExitsPastTheLimitAreNamed(t *testing.T) {
 }
 
 func TestAFlowThatTakesItsTunnelsPacketsIsReported(t *testing.T) {
-	for match, reported := range map[string]bool{"dst: 0.0.0.0/0": true, "dst: 0.0.0.0/0, src: 192.0.2.9": false, "dst: 192.0.2.0/24": false} {
+	for match, reported := range map[string]bool{
+		"dst: 0.0.0.0/0": true, "dst: 10.0.0.0/8": true, "dst: 192.0.2.9": false,
+		"dst: 0.0.0.0/0, src: 192.0.2.9": false, "dst: 0.0.0.0/0, protocol: tcp": false,
+	} {
 		host := fake.NewHost("eth0", "wg0")
 		host.Interface("wg0").Tunnel = true
 		host.SetRoute("0.0.0.0/0", "eth0", "wg0")
@@ -203,6 +206,31 @@ flows:
 	a.transmits(map[string]float64{"wan": 3, "lan": 15})
 	a.wantMbit("the unmanaged load", latest[bus.LinkStatus](a)[0].Unmanaged, 10)
 	a.wantProblems()
+}
+
+func TestAFlowOnAVLANBesideALaterOneOnItsParent(t *testing.T) {
+	host := fake.NewHost("eth0", "vlan7")
+	host.Interface("vlan7").Parent = "eth0"
+	a := newAgent(t, host, `flows:
+  - {name: tagged, node: a, interface: vlan7, match: {dst_port: 1-2}, path: [], max: 30mbit}
+  - {name: rest, node: a, interface: eth0, match: {dst_port: 2}, path: [], max: 5mbit}`).start()
+	a.offer("vlan7", 2, 50)
+	a.pass(3 * time.Second)
+	a.transmits(map[string]float64{"eth0": 30})
+	a.offer("vlan7", 2, 0)
+	a.offer("vlan7", 1, 50)
+	a.offer("eth0", 2, 50)
+	a.pass(time.Second)
+	a.transmits(map[string]float64{"eth0": 35})
+	a.wantProblems()
+}
+
+func TestAFlowOnAVRFIsReported(t *testing.T) {
+	host := fake.NewHost("eth0")
+	host.Interface("eth0").VRF = true
+	a := newAgent(t, host, oneLink+small).start()
+	a.pass(time.Second)
+	a.wantProblemWith("flow small: eth0 is a VRF")
 }
 
 func TestALinkCountsAFlowOfAnInterfaceAboveIt(t *testing.T) {

@@ -35,6 +35,23 @@ func TestAStuckBucketIsTakenAwayAndTriedAgain(t *testing.T) {
 	a.wantProblems()
 }
 
+func TestBucketsGoWhileTheyWouldLosePackets(t *testing.T) {
+	host := fake.NewHost("eth0", "lo")
+	host.Interface("lo").Unshapeable = true
+	a := newAgent(t, host, oneLink+small+"  - {name: local, node: a, interface: lo, match: {dst_port: 2}, path: [], max: 5mbit}").start()
+	a.offer("eth0", 1, 50)
+	for range 2 {
+		a.pass(2 * time.Second)
+		a.wantHost("eth0: 1=small@40\nlo:")
+		a.wantProblems("lo cannot be shaped; until then its flows pass without a limit")
+		host.Interface("lo").Unshapeable = false
+		a.pass(2 * time.Second)
+		a.wantHost("eth0: 1=small@40\nlo: 2=local@5")
+		a.wantProblems()
+		host.Interface("lo").Unshapeable = true
+	}
+}
+
 func TestAnInterfaceThatTransmitsNothingIsReported(t *testing.T) {
 	a := busyAgent(t)
 	a.host.Interface("eth0").Mute = true

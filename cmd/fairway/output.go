@@ -2,13 +2,13 @@ package main
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 
@@ -23,6 +23,9 @@ import (
 // Empty paths are unused.
 func checkOutputs(input, csvPath, svgPath string) error {
 	source, _ := os.Stat(input)
+	if input == stdinPath {
+		source, _ = os.Stdin.Stat()
+	}
 	seen := map[string]bool{}
 	for _, path := range []string{csvPath, svgPath} {
 		if path == "" {
@@ -47,25 +50,20 @@ func checkOutputs(input, csvPath, svgPath string) error {
 	return checkEndings(csvPath, svgPath)
 }
 
-// endingPattern finds an ending that claims a format, unlike those of "run.2" or of mktemp's names.
-var endingPattern = regexp.MustCompile(`\.[a-z][a-z0-9]{0,6}$`)
-
-// notCSV are the endings of other formats. CSV itself goes by many, such as .txt and .dat.
-var notCSV = strings.Fields(`.svg .png .jpg .jpeg .gif .pdf .html .xml .json .jsonl .yaml .yml .tsv .xls .xlsx .ods .parquet
+// formats are the endings that promise one. Others, such as .out or .dat, do not.
+var formats = strings.Fields(`.svg .svgz .png .jpg .jpeg .gif .webp .bmp .tif .tiff .eps .ps .pdf .html
+	.csv .xml .json .jsonl .yaml .yml .tsv .xls .xlsx .ods .parquet
 	.gz .bz2 .xz .zst .zip .pcap .pcapng`)
 
 // checkEndings refuses a name that promises another format than the file would have.
 func checkEndings(csvPath, svgPath string) error {
-	refuse := func(path, format string) error {
+	check := func(path, format string) error {
+		if ending := strings.ToLower(filepath.Ext(path)); ending == "."+format || !slices.Contains(formats, ending) {
+			return nil
+		}
 		return fmt.Errorf("cannot write %q: this output is always %s; name it %q", path, strings.ToUpper(format), strings.TrimSuffix(path, filepath.Ext(path))+"."+format)
 	}
-	if ending := endingPattern.FindString(strings.ToLower(svgPath)); ending != "" && ending != ".svg" && ending != ".tmp" {
-		return refuse(svgPath, "svg")
-	}
-	if ending := endingPattern.FindString(strings.ToLower(csvPath)); slices.Contains(notCSV, ending) {
-		return refuse(csvPath, "csv")
-	}
-	return nil
+	return cmp.Or(check(svgPath, "svg"), check(csvPath, "csv"))
 }
 
 func writable(path string) error {

@@ -134,7 +134,8 @@ func (d *Datapath) checkInterfaces(kernel Kernel, c *catalog.Catalog) (failures 
 		}
 	}
 	for _, f := range c.FlowsOf(d.config.Node) {
-		check("flow", f.Name, f.Interface, !d.config.DryRun)
+		// Whether loopback can be shaped changes with the firewall, so that must not cost the other flows their agent.
+		check("flow", f.Name, f.Interface, !d.config.DryRun && f.Interface != loopback)
 	}
 	for _, l := range c.LinksOf(d.config.Node) {
 		check("link", l.Name, l.Interface, false)

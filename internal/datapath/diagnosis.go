@@ -4,7 +4,10 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"syscall"
 	"time"
+
+	"github.com/fairway-net/fairway/network"
 )
 
 // The topics of problems, beside one for each interface.
@@ -25,6 +28,8 @@ const (
 	limitRounding = 0.001
 	// A flow that is counted twice is worth a word from this part of its rate on.
 	twiceCountedShare = 0.05
+	// outerShare of what entered a tunnel must leave by the other interface. Its bucket may drop some.
+	outerShare = 0.8
 )
 
 // firstOf keeps a problem that many flows or links have to one line.
@@ -96,20 +101,28 @@ func (f *flow) hasNoWayOut() bool {
 	return !slices.ContainsFunc(f.exits, func(e exit) bool { return e.pipeline != nil && !e.pipeline.iface.Down })
 }
 
-// diagnoseTunnels notices a flow whose match is so wide that it takes a tunnel's own packets.
+// diagnoseTunnels notices a flow that may take a tunnel's own packets as well as those in it.
 func (f *flow) diagnoseTunnels() error {
-	if len(f.exits) < 2 {
+	if len(f.exits) < 2 || !mayFitInnerAndOuter(f.Match) {
 		return nil
 	}
-	busy := func(tunnel bool) int {
-		return slices.IndexFunc(f.exits, func(e exit) bool { return e.iface.Tunnel == tunnel && e.usage > twiceCountedShare*f.setting.Rate })
+	for _, inner := range f.exits {
+		if !inner.iface.Tunnel || inner.usage <= twiceCountedShare*f.setting.Rate {
+			continue
+		}
+		if i := slices.IndexFunc(f.exits, func(e exit) bool { return !e.iface.Tunnel && e.usage >= outerShare*inner.usage }); i >= 0 {
+			return fmt.Errorf("flow %s may count its packets twice, as they enter the tunnel %s and as that leaves by %s; give it an `interface` or a narrower `match`",
+				f.Name, inner.attachment, f.exits[i].attachment)
+		}
 	}
-	m, inner, outer := f.Match, busy(true), busy(false)
-	if inner < 0 || outer < 0 || len(m.Src)+len(m.SrcPorts)+len(m.DstPorts) > 0 || !slices.ContainsFunc(m.Dst, func(p netip.Prefix) bool { return p.Bits() == 0 }) {
-		return nil
-	}
-	return fmt.Errorf("flow %s may count its packets twice, as they enter the tunnel %s and as that leaves by %s; give it an `interface`",
-		f.Name, f.exits[inner].attachment, f.exits[outer].attachment)
+	return nil
+}
+
+// mayFitInnerAndOuter goes by what a tunnel's packets seldom share with those in them: an
+// address, a port, or being TCP.
+func mayFitInnerAndOuter(m *network.Match) bool {
+	isOneAddress := func(list []netip.Prefix) bool { return len(list) == 1 && list[0].IsSingleIP() }
+	return !isOneAddress(m.Src) && !isOneAddress(m.Dst) && len(m.SrcPorts)+len(m.DstPorts) == 0 && !slices.Equal(m.Protocols, []uint8{syscall.IPPROTO_TCP})
 }
 
 // diagnoseCapacities compares each link with its interface's root qdisc. A slower one has

@@ -19,10 +19,12 @@ type flow struct {
 	// bucket is the same at each exit.
 	bucket  BucketID
 	setting Setting
+	// lowest is the setting's rate at its lowest since the last sample.
+	lowest network.Rate
 	// exits is empty for a flow that has never had a route.
 	exits []exit
 	split splitter
-	// seenOn has the interfaces on which its packets were found, though no route leads there.
+	// seenOn has the interfaces on which its match has taken packets that passed none of its exits.
 	seenOn []string
 	// carried is what pipelines that have gone counted since the last sample.
 	carried sample.Flow
@@ -40,6 +42,8 @@ type exit struct {
 	// usage is what has lately been sent, if the flow has other exits.
 	usage network.Rate
 }
+
+func (e *exit) isAbove(at Attachment) bool { return slices.Contains(e.iface.Lower, at.Interface) }
 
 // exit is nil if the flow does not leave there.
 func (f *flow) exit(at Attachment) *exit {
@@ -77,6 +81,7 @@ func (f *flow) setExits(names []string, describe func(string) *hostnet.Interface
 
 func (f *flow) set(setting Setting) {
 	f.setting, f.split.allowed = setting, max(f.split.allowed, setting.Rate)
+	f.lowest = min(f.lowest, setting.Rate)
 }
 
 // bucketSetting is that of each exit's bucket.
@@ -125,6 +130,6 @@ func (f *flow) updateSplit(sent uint64, elapsed time.Duration) (moved bool) {
 	if len(f.exits) > 1 {
 		f.split.add(sent, elapsed, len(f.exits), f.exits[0].iface.MTU)
 	}
-	f.split.allowed = f.setting.Rate
+	f.split.allowed, f.lowest = f.setting.Rate, f.setting.Rate
 	return f.split.part() != before
 }

@@ -16,7 +16,8 @@ type layout struct {
 	// cross a link. rank gives each flow's place in it, by its position in the file.
 	order []*catalog.Flow
 	rank  []int
-	// leaving has the node's flows that have an exit here, and watched the rest of those that name no interface.
+	// leaving has the node's flows that have an exit here, and watched those whose packets
+	// should come here only from an exit above.
 	leaving, watched []*flow
 	// needed is false if this is only one of several exits of its flows.
 	needed bool
@@ -59,8 +60,10 @@ func (d *Datapath) layOut() {
 }
 
 // placeOwnFlows keeps a flow that names another interface from taking this one's packets.
-// If its own packets may come this way next, as from a VLAN to its parent, it is still
-// counted, after the flows that leave here.
+//
+// One whose own packets come this way next, as from a VLAN to its parent, keeps its place, so that
+// no later flow shapes them again. Once it has been seen to take others, it goes after the flows
+// that leave here. So does one whose declared path has this link.
 func (d *Datapath) placeOwnFlows(at Attachment, l *layout, link *catalog.Link, places []int) {
 	last := 0
 	if len(l.leaving) > 0 {
@@ -71,7 +74,11 @@ func (d *Datapath) placeOwnFlows(at Attachment, l *layout, link *catalog.Link, p
 		case f.exit(at) != nil:
 		case f.Interface == "":
 			l.watched = append(l.watched, f)
-		case slices.Contains(f.exits[0].iface.Lower, at.Interface), link != nil && slices.Contains(f.Path, link.Position):
+		case f.exits[0].isAbove(at) && !slices.Contains(f.seenOn, at.Interface):
+			if f.Position < last {
+				l.watched = append(l.watched, f)
+			}
+		case f.exits[0].isAbove(at), link != nil && slices.Contains(f.Path, link.Position):
 			places[f.Position] = max(f.Position, last)
 		default:
 			places[f.Position] = leftOut

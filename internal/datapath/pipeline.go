@@ -36,14 +36,14 @@ type pipeline struct {
 	iface   InterfaceState
 	bypass  bypassDetector
 	silence silenceDetector
-	// strays has the bytes of watched flows that have passed no bucket.
-	strays map[catalog.FlowID]float64
+	// strays is by watched flow.
+	strays map[catalog.FlowID]strays
 }
 
 func (d *Datapath) attach(at Attachment, l *layout, shaped []*flow) (_ *pipeline, err error) {
 	n := len(l.order)
 	p := &pipeline{
-		attachment: at, layout: l, shaped: shaped, strays: map[catalog.FlowID]float64{},
+		attachment: at, layout: l, shaped: shaped, strays: map[catalog.FlowID]strays{},
 		counts: Counts{Offered: make([]uint64, n), Sent: make([]uint64, n), Waited: make([]uint64, n)},
 	}
 	for _, f := range shaped {

@@ -14,6 +14,8 @@ import (
 // with a route to each of its containers.
 const mostExits = 16
 
+const loopback = "lo"
+
 // survey is what the kernel has said of interfaces during one call of locate.
 type survey struct {
 	kernel     Kernel
@@ -64,6 +66,9 @@ func (d *Datapath) locate() {
 			if names, problem = f.routedExits(routes, s); problem != nil {
 				problems = append(problems, problem)
 			}
+		} else if s.describe(names[0]).VRF {
+			problems = append(problems, fmt.Errorf("flow %s: %s is a VRF, and shapes only the packets that are routed into it from outside; "+
+				"name the interface in it by which they leave", f.Name, f.Interface))
 		}
 		f.setExits(names, s.describe)
 	}
@@ -80,7 +85,7 @@ func (f *flow) routedExits(routes map[netip.Prefix]hostnet.Exits, s *survey) (na
 		exits := routes[dst]
 		switch {
 		case exits.Local && dst.Addr().IsLoopback():
-			exits.Interfaces = []string{"lo"}
+			exits.Interfaces = []string{loopback}
 		case exits.Local:
 			problem = fmt.Errorf("flow %s: %v is an address of this host, so packets for it arrive and do not leave. "+
 				"Limiting those takes `direction: in`, which this version does not have: shape them on the node that sends or forwards them, "+

@@ -82,6 +82,8 @@ func (d *Datapath) reconcile() (err error) {
 			delete(d.pipelines, at)
 			names, _ := d.kernel.Interfaces()
 			d.attachmentProblems[at] = fmt.Errorf("waiting for interface %s, which does not exist%s", at.Interface, suggest.Hint(at.Interface, names))
+		case errors.Is(failure, errOnlyCounted):
+			d.attachmentProblems[at], next = failure, failed
 		case d.layouts[at].needed:
 			d.attachmentProblems[at], next, err = failure, failed, errors.Join(err, failure)
 		default:
@@ -108,13 +110,27 @@ func (d *Datapath) reconcile() (err error) {
 	return err
 }
 
-// ensure keeps an attachment's pipeline if that is intact and still fits, and otherwise attaches another.
+var errOnlyCounted = errors.New("its flows pass without a limit")
+
+// ensure gives an attachment its pipeline. Where buckets would lose packets, that only counts.
 func (d *Datapath) ensure(at Attachment, l *layout) error {
-	log := d.config.Log
 	var shaped []*flow
 	if !d.config.DryRun {
 		shaped = slices.DeleteFunc(slices.Clone(l.leaving), func(f *flow) bool { return f.exit(at).guard.state == released })
 	}
+	err := d.ensureBuckets(at, l, shaped)
+	if err == nil || len(shaped) == 0 {
+		return err
+	}
+	if refusal := d.kernel.CheckInterface(at.Interface, true); refusal != nil && d.ensureBuckets(at, l, nil) == nil {
+		return fmt.Errorf("%w; until then %w", refusal, errOnlyCounted)
+	}
+	return err
+}
+
+// ensureBuckets keeps a pipeline that is intact and still fits, and otherwise attaches another.
+func (d *Datapath) ensureBuckets(at Attachment, l *layout, shaped []*flow) error {
+	log := d.config.Log
 	if p := d.pipelines[at]; p != nil {
 		damage := p.verify()
 		if damage == nil && p.fits(l, shaped) {

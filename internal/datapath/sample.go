@@ -61,7 +61,9 @@ func (d *Datapath) sampleExit(f *flow, e *exit) {
 	if e.guard.isIdle(e.latest) {
 		return
 	}
-	if e.guard.observe(e.latest, d.traffic.Elapsed, e.pipeline.Rate(f.bucket), e.iface.MTU) {
+	// A packet that left before a rise has run up its debt at the lower rate.
+	rate := min(e.pipeline.Rate(f.bucket), max(f.lowest, leastRate))
+	if e.guard.observe(e.latest, d.traffic.Elapsed, rate, e.iface.MTU) {
 		d.state = d.state.afterChange()
 	}
 }

@@ -136,8 +136,9 @@ func (h *Host) exitsOf(d *destination) Exits {
 	slices.SortStableFunc(d.hops, func(a, b hop) int { return a.distance - b.distance })
 	for _, via := range d.hops {
 		for _, index := range h.nexthops.resolve(via.target) {
-			// An IFB device only hands packets back to the interface that they came from.
-			if i := h.interfaces[index]; i != nil && i.kind != "ifb" && !slices.Contains(exits.Interfaces, i.name) {
+			// An IFB device only hands packets back to the interface that they came from. And what goes
+			// by loopback does not leave, though systemd gives ::1 a route in the main table.
+			if i := h.interfaces[index]; i != nil && i.kind != "ifb" && index != loopbackIndex && !slices.Contains(exits.Interfaces, i.name) {
 				exits.Interfaces = append(exits.Interfaces, i.name)
 			}
 		}

@@ -95,7 +95,7 @@ func TestFollowsEveryKindOfRoute(t *testing.T) {
 func TestTheHostsOwnAddresses(t *testing.T) {
 	n := newNamespace(t)
 	n.run("ip address add 192.0.2.1/24 dev e1; ip address add 2001:db8::1/64 dev e1 nodad; ip address add fe80::1/64 dev e2 nodad; " +
-		"ip route add default dev e2; ip route add local default dev lo table 100")
+		"ip route add default dev e2; ip route add local default dev lo table 100; ip -6 route add ::1 dev lo")
 	for dst, want := range map[string]Exits{
 		"192.0.2.1/32":    {Local: true},
 		"2001:db8::1/128": {Local: true},
@@ -176,6 +176,15 @@ func TestDescribesStacksAndTunnels(t *testing.T) {
 		if got, err := n.Describe(name); err != nil || !reflect.DeepEqual(got, want) {
 			t.Errorf("%s is %+v (%v), want %+v", name, got, err, want)
 		}
+	}
+}
+
+func TestDescribesAVRF(t *testing.T) {
+	NeedDevice(t, "vrf")
+	n := newNamespace(t)
+	n.run("ip link add blue mtu 1500 type vrf table 7; ip link set e1 master blue")
+	if got, err := n.Describe("blue"); err != nil || !reflect.DeepEqual(got, &Interface{MTU: 1500, Lower: []string{"e1"}, VRF: true}) {
+		t.Errorf("it is %+v: %v", got, err)
 	}
 }
 

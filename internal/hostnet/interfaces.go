@@ -21,6 +21,9 @@ var (
 	}
 )
 
+// loopbackIndex is the same in every namespace.
+const loopbackIndex = 1
+
 // interfaces are a host's, by index.
 type interfaces map[uint32]*iface
 
@@ -103,6 +106,7 @@ type Interface struct {
 	Lower []string
 	// Tunnel says that they go on inside other packets.
 	Tunnel bool
+	VRF    bool
 }
 
 // Describe gives nil for a name that no interface has.
@@ -111,7 +115,7 @@ func (h *Host) Describe(name string) (*Interface, error) {
 	if top == nil {
 		return nil, err
 	}
-	found := &Interface{MTU: top.mtu, Tunnel: slices.Contains(tunnels, top.kind)}
+	found := &Interface{MTU: top.mtu, Tunnel: slices.Contains(tunnels, top.kind), VRF: top.kind == "vrf"}
 	seen := map[*iface]bool{top: true}
 	for queue := []*iface{top}; len(queue) > 0; queue = queue[1:] {
 		for _, i := range queue[0].lower {

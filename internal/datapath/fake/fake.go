@@ -45,11 +45,11 @@ type Interface struct {
 	Bypassed bool
 	// Stuck makes its buckets swallow all packets, and Mute makes the interface itself do so.
 	Stuck, Mute bool
-	// Unshapeable makes CheckInterface refuse flows on it.
+	// Unshapeable refuses buckets, and damages those that are there.
 	Unshapeable bool
 	// Parent is the interface that its packets pass next, if any.
-	Parent string
-	Tunnel bool
+	Parent      string
+	Tunnel, VRF bool
 	// RootLimit is reported, and not enforced.
 	RootLimit hostnet.Limit
 
@@ -168,7 +168,7 @@ func (k *kernel) Describe(name string) (*hostnet.Interface, error) {
 	if i == nil {
 		return nil, nil
 	}
-	found := &hostnet.Interface{MTU: 1500, Tunnel: i.Tunnel}
+	found := &hostnet.Interface{MTU: 1500, Tunnel: i.Tunnel, VRF: i.VRF}
 	for ; i.Parent != ""; i = k.host.interfaces[i.Parent] {
 		found.Lower = append(found.Lower, i.Parent)
 	}
@@ -211,6 +211,8 @@ func (k *kernel) Attach(at datapath.Attachment, spec datapath.Spec) (datapath.Pi
 		return nil, fmt.Errorf("%s: %w", at, datapath.ErrIncoming)
 	case i == nil:
 		return nil, fmt.Errorf("%s: %w", at, datapath.ErrNoInterface)
+	case i.Unshapeable && len(spec.Buckets) > 0:
+		return nil, k.CheckInterface(at.Interface, true)
 	case h.AttachErr != nil:
 		return nil, h.AttachErr
 	case h.BeforeAttach != nil:

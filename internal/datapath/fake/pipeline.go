@@ -73,6 +73,8 @@ func (p *pipeline) Verify() (state datapath.InterfaceState, err error) {
 		return state, fmt.Errorf("%s: %w", p.name, datapath.ErrNoInterface)
 	case i != p.iface:
 		return state, fmt.Errorf("%s was replaced by another interface", p.name)
+	case i.Unshapeable && len(p.spec.Buckets) > 0:
+		return state, p.kernel.CheckInterface(p.name, true)
 	case i.pipeline != p:
 		return state, fmt.Errorf("a filter or qdisc that serves %s was removed", p.name)
 	}

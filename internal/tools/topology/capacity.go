@@ -38,7 +38,7 @@ func (g *graph) addCapacities(edges []*element, top *element, n notation) error 
 			lacking = append(lacking, e)
 		}
 	}
-	column.name = capacityAttribute(numericAttributes(lacking))
+	column.name, column.guessed = capacityAttribute(numericAttributes(lacking)), true
 	if column.name != "" {
 		if err := column.read(); err != nil {
 			return err
@@ -50,6 +50,9 @@ func (g *graph) addCapacities(edges []*element, top *element, n notation) error 
 		}
 	}
 	zoo.addNotes(&g.notes)
+	if !column.used {
+		column.name = ""
+	}
 	g.noteUnused(edges, column.name)
 	return nil
 }
@@ -61,9 +64,31 @@ func (g *graph) noteUnused(edges []*element, used string) {
 		_, named := capacityRank(name)
 		return strings.EqualFold(name, used) || strings.EqualFold(name, "LinkSpeed") || !named && !incomplete
 	})
+	g.unused = append(g.unused, unreadableCapacities(edges, append(g.unused, used))...)
 	if len(g.unused) > 0 {
 		g.notes.addf("Not used, unless --capacity-from names one as the capacity: %s.", someQuoted(g.unused))
 	}
+}
+
+// unreadableCapacities names the other attributes that are called like a capacity, and have a value.
+func unreadableCapacities(edges []*element, known []string) (names []string) {
+	seen := map[string]bool{"linkspeed": true}
+	for _, name := range known {
+		seen[strings.ToLower(name)] = true
+	}
+	for _, e := range edges {
+		for _, attribute := range e.children {
+			name := strings.ToLower(attribute.name)
+			if seen[name] || isBlank(strings.TrimSpace(attribute.text)) && len(attribute.children) == 0 {
+				continue
+			}
+			seen[name] = true
+			if _, named := capacityRank(name); named {
+				names = append(names, attribute.name)
+			}
+		}
+	}
+	return names
 }
 
 // capacityColumn reads one attribute of every edge that has no capacity yet.
@@ -73,6 +98,8 @@ type capacityColumn struct {
 	edges    []*element
 	top      *element
 	notation notation
+	// guessed says that the user has not named it, and used that some edge's capacity is from it.
+	guessed, used bool
 }
 
 // reading is an edge's capacity. Its unit is zero if neither the file nor --unit has one.
@@ -90,15 +117,25 @@ func (c *capacityColumn) read() error {
 	}
 	general := cmp.Or(unitInName(c.name), c.unitBeside(c.top))
 	var readings []reading
+	var unreadable error
 	for i, e := range c.edges {
 		if c.graph.edges[i].capacity > 0 || isBlank(c.text(e)) {
 			continue
 		}
 		r, err := c.readOne(i, cmp.Or(c.unitBeside(e), general))
-		if err != nil {
-			return err
+		switch {
+		case c.guessed && (err != nil || r.unit == 0) && speedInLabel(labelOf(e)).total() > 0:
+			// A label that states a speed is surer.
+		case err != nil:
+			unreadable = cmp.Or(unreadable, err)
+		default:
+			readings = append(readings, r)
 		}
-		readings = append(readings, r)
+	}
+	c.used = len(readings) > 0
+	// With no value that is a rate, the attribute may be something else, such as a road's speed.
+	if unreadable != nil && (c.used || !c.guessed || c.graph.options.Capacity == 0) {
+		return unreadable
 	}
 	assumed, err := c.assumeUnit(readings)
 	if err != nil {
@@ -130,6 +167,9 @@ func (c *capacityColumn) subject(edge int) string {
 	return fmt.Sprintf("the link from %s to %s: capacity", label.Quote(e.source), label.Quote(e.target))
 }
 
+// otherUnits are those of lengths and delays, which an attribute called "unit" may be for.
+var otherUnits = strings.Fields("m km mi ft meters metres kilometers kilometres miles s ms us µs ns sec seconds")
+
 // unitBeside gives the unit that an attribute of its own states, on an edge or on the graph.
 func (c *capacityColumn) unitBeside(e *element) unit {
 	for _, attribute := range e.children {
@@ -140,9 +180,8 @@ func (c *capacityColumn) unitBeside(e *element) unit {
 				return parseUnit(text)
 			}
 		case "unit":
-			// This may be the unit of something else, such as "km" or "m".
-			if u := parseUnit(text); u.ofData && text != "m" {
-				return u
+			if !isBlank(text) && !slices.Contains(otherUnits, text) {
+				return parseUnit(text)
 			}
 		}
 	}

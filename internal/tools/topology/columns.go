@@ -47,6 +47,8 @@ func (t *table) namedColumns(header row, n *notes) (columns, error) {
 		for i, name := range c.names {
 			if name != "" && parseUnit(unitSuffix(units.cell(i))).ofData {
 				c.names[i] = name + " " + units.cell(i)
+			} else if namesCapacity(name) && !isBlank(units.cell(i)) {
+				return c, faultf(units.line, "unit %s is unknown; write it as Mbit/s or Gbit/s", label.Quote(units.cell(i)))
 			}
 		}
 		t.rows = t.rows[1:]

@@ -34,7 +34,7 @@ type bundle struct{ lines, each network.Rate }
 
 func (b bundle) total() network.Rate { return b.lines * b.each }
 
-// speedInLabel reads labels such as "OC-192c", "2x10Gb/s", "STM-64x2" and "OC48/STM16".
+// speedInLabel reads labels such as "OC-192c", "2x10Gb/s", "STM-16x4" and "OC48/STM16".
 // It gives nothing unless the label states exactly one speed.
 func speedInLabel(text string) bundle {
 	if len(text) > maxValueBytes || barePoint.MatchString(text) || vaguePattern.MatchString(speedPattern.ReplaceAllString(text, " ")) {

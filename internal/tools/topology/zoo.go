@@ -16,7 +16,7 @@ const zooCredit = "The Internet Topology Zoo (CC BY 4.0): S. Knight, H. X. Nguye
 type zooSpeeds struct{ understood, unclear, bundles, differing []string }
 
 // stated gives the speed that an edge has outside its label, or zero. The Zoo
-// derived those from labels, and took "10GEx3" for 10 Gbit/s.
+// derived those from labels, and took "40GEx2" for 40 Gbit/s.
 func (z *zooSpeeds) stated(e *element) (network.Rate, error) {
 	var speed network.Rate
 	var err error
@@ -41,9 +41,11 @@ func (z *zooSpeeds) stated(e *element) (network.Rate, error) {
 	return speed, nil
 }
 
+func labelOf(e *element) string { return cmp.Or(e.value("LinkLabel"), e.value("label")) }
+
 // labelled gives the speed in an edge's label, or zero.
 func (z *zooSpeeds) labelled(e *element) network.Rate {
-	text := cmp.Or(e.value("LinkLabel"), e.value("label"))
+	text := labelOf(e)
 	speed := speedInLabel(text).total()
 	if speed > 0 {
 		z.understood = append(z.understood, readAs(text, speed))
