@@ -134,14 +134,15 @@ var hangs = map[string]func(net.Conn){
 	"TLS":      func(conn net.Conn) { _, _ = io.WriteString(conn, "INFO {\"tls_required\": true}\r\n") },
 }
 
-// ends fails the test if stop waits for one of the timeouts that it must cut short.
+// ends fails the test if stop takes the two seconds in which an agent must end. Each timeout
+// that it must cut short is longer.
 func ends(t *testing.T, stop func()) {
 	t.Helper()
 	done := make(chan struct{})
 	go func() { stop(); close(done) }()
 	select {
 	case <-done:
-	case <-time.After(greetingTimeout - time.Second):
+	case <-time.After(2 * time.Second):
 		t.Fatal("it does not stop")
 	}
 }

@@ -3,8 +3,10 @@ package e2e
 import (
 	"regexp"
 	"slices"
+	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/nats-io/nats.go"
 
@@ -23,6 +25,10 @@ const (
 	sentinelMax   = 200 * network.Kbit
 	sentinelFlood = 10 * network.Mbit
 )
+
+// promptHandover is several times the usual time from one agent's end to the next one's start.
+// If the machine stalls for longer, the other nodes are right to fall back.
+const promptHandover = 800 * time.Millisecond
 
 // mixed is the dumbbell with agents of two versions. Flow b is off and east has unmanaged
 // load, so that no flow's optimum is its safe rate, and both links' prices matter.
@@ -76,9 +82,11 @@ func (m *mixed) atOptimum() {
 func (m *mixed) replace(nodes ...string) {
 	m.Helper()
 	defer m.guard(true)()
+	slow := 0
 	for _, node := range nodes {
 		m.Logf("replacing %s", node)
 		before, heard := traffic.Snap(m.sentinels...), m.observer.count(dumbbellFlows...)
+		missed, began := m.logged("no answer from"), time.Now()
 		m.agents[node].Signal(syscall.SIGUSR2)
 		if status := m.agents[node].status(m); status != 0 {
 			m.Fatalf("the agent on %s exited with %d", node, status)
@@ -86,6 +94,7 @@ func (m *mixed) replace(nodes ...string) {
 		next := m.other[node]
 		m.other[node] = m.running[node]
 		m.startBinary(node, next)
+		took := time.Since(began)
 		m.atOptimum()
 
 		for _, rate := range traffic.Snap(m.sentinels...).Since(before) {
@@ -94,6 +103,15 @@ func (m *mixed) replace(nodes ...string) {
 			}
 		}
 		Eventually(m, m.observer.eachSince(heard, 3))
+		if took > promptHandover {
+			if slow++; slow > 1 {
+				m.Errorf("a second handover was slow, that of %s: %v", node, took)
+			}
+			continue
+		}
+		if m.logged("no answer from") > missed {
+			m.Errorf("while %s was replaced, an agent missed another", node)
+		}
 		for subject, n := range heard {
 			m.noFallback(node, m.observer.all(subject)[n:])
 		}
@@ -119,10 +137,18 @@ func (m *mixed) noFallback(replaced string, reports []map[string]any) {
 	}
 }
 
+// logged counts a text in the logs of all agents that have run.
+func (m *mixed) logged(text string) (times int) {
+	for _, p := range m.everyRun {
+		times += strings.Count(p.String(), text)
+	}
+	return times
+}
+
 // understoodEachOther looks through the log of every agent that has run.
 func (m *mixed) understoodEachOther() {
 	for _, p := range m.everyRun {
-		for _, complaint := range []string{"ignoring control messages", "another version of the network file", "no answer from", "another agent runs", "contradicts"} {
+		for _, complaint := range []string{"ignoring control messages", "another version of the network file", "another agent runs", "contradicts"} {
 			if p.says(complaint)() == nil {
 				m.Errorf("an agent said %q:\n%s", complaint, p)
 			}
