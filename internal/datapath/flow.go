@@ -103,13 +103,16 @@ func (f *flow) rateInForce() network.Rate {
 // addExits adds up the exits' latest samples. Packets that passed two of them, such as a
 // VLAN and its parent, count once.
 func (f *flow) addExits(sum *sample.Flow, elapsed time.Duration) {
-	var unexplained [mostExits]uint64
 	for i := range f.exits {
-		s := f.exits[i].latest
-		sum.Offered, sum.Sent, sum.Waited, unexplained[i] = sum.Offered+s.Offered, sum.Sent+s.Sent, sum.Waited+s.Waited, s.Offered
+		s := &f.exits[i].latest
+		sum.Offered, sum.Sent, sum.Waited = sum.Offered+s.Offered, sum.Sent+s.Sent, sum.Waited+s.Waited
 	}
 	if len(f.exits) < 2 {
 		return
+	}
+	var unexplained [mostExits]uint64
+	for i := range f.exits {
+		unexplained[i] = f.exits[i].latest.Offered
 	}
 	for i := range f.exits {
 		e := &f.exits[i]

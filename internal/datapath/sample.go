@@ -75,9 +75,11 @@ func (d *Datapath) isCounting(p *pipeline) bool {
 func (d *Datapath) sampleLink(l *link, s *sample.Link) {
 	p := l.pipeline
 	s.Unmatched = p.unmatched() + l.carriedUnmatched
-	for position := range d.catalog.Flows {
-		f := &d.catalog.Flows[position]
-		bytes := p.sent(f)
+	for position, rank := range p.rank {
+		f, bytes := &d.catalog.Flows[position], uint64(0)
+		if rank != leftOut {
+			bytes = p.counts.Sent[rank] - p.previous.Sent[rank]
+		}
 		if l.carried != nil {
 			bytes += l.carried[f.ID]
 		}

@@ -60,6 +60,8 @@ type Allocator struct {
 	demandList []wire.LinkDemand
 	// turnedGreedy has the flows that did so in the latest sample.
 	turnedGreedy []*flow
+	// trickleDoublings is how often the trickle of a flow that sends is doubled.
+	trickleDoublings int
 }
 
 // NewAllocator must be configured before use.

@@ -14,7 +14,7 @@ func (a *Allocator) Observe(traffic *sample.Traffic, now time.Duration) error {
 	for _, h := range a.hops {
 		h.drift, h.turnedGreedy = estimate.Drift{}, 0
 	}
-	urgent := false
+	urgent, sending, tricklePart := false, 0, a.tricklePart()
 	for i, f := range a.flows {
 		wasLight := f.detector.State() == estimate.Light
 		if a.options.DryRun {
@@ -28,6 +28,10 @@ func (a *Allocator) Observe(traffic *sample.Traffic, now time.Duration) error {
 		if f.noteActivity(traffic.Flows[i], now) {
 			a.generation++
 		}
+		if now < f.sendingUntil {
+			sending++
+		}
+		f.setTrickle(tricklePart, a.trickleDoublings, now)
 		f.lowest = f.rate
 		if f.pathWaitUntil != 0 && now >= f.pathWaitUntil {
 			f.release()
@@ -37,7 +41,7 @@ func (a *Allocator) Observe(traffic *sample.Traffic, now time.Duration) error {
 			urgent = true
 		}
 	}
-	a.shareTrickles(now)
+	a.shareTrickles(sending, now)
 	a.raiseEarly()
 	for _, h := range a.hops {
 		urgent = urgent || h.drift.Urgent(h.usable)
@@ -54,28 +58,34 @@ func (a *Allocator) Observe(traffic *sample.Traffic, now time.Duration) error {
 	return nil
 }
 
-// shareTrickles sets the least rates. Every flow in the file has an equal part of what is
-// there for trickles, and those of the node that send also get the parts of those that do not.
-func (a *Allocator) shareTrickles(now time.Duration) {
-	sending := 0
-	for _, f := range a.flows {
-		if now < f.sendingUntil {
-			sending++
-		}
-	}
+// shareTrickles follows the number of flows that send. Every flow in the file has an equal part of
+// what is there for trickles, and those of the node that send also get the parts of those that do not.
+func (a *Allocator) shareTrickles(sending int, now time.Duration) {
 	// In powers of two, so that one flow's start does not move every trickle.
-	parts := 1
-	for sending > 0 && 2*parts*sending <= len(a.flows) {
-		parts *= 2
+	doublings := 0
+	for sending > 0 && sending<<(doublings+1) <= len(a.flows) {
+		doublings++
 	}
-	allFlows := network.Rate(len(a.planner.Plan().Flows))
+	if doublings == a.trickleDoublings {
+		return
+	}
+	a.trickleDoublings = doublings
 	for _, f := range a.flows {
-		trickle := f.narrowest / allTricklesParts / allFlows
-		if now < f.sendingUntil {
-			trickle *= network.Rate(parts)
-		}
-		f.trickle = min(estimate.Trickle, trickle)
+		f.setTrickle(a.tricklePart(), doublings, now)
 	}
+}
+
+// tricklePart is the part of a link that is each flow's.
+func (a *Allocator) tricklePart() network.Rate {
+	return 1 / (allTricklesParts * network.Rate(len(a.planner.Plan().Flows)))
+}
+
+// setTrickle sets the flow's least rate.
+func (f *flow) setTrickle(part network.Rate, doublings int, now time.Duration) {
+	if now < f.sendingUntil {
+		part *= network.Rate(int(1) << doublings)
+	}
+	f.trickle = min(estimate.Trickle, f.narrowest*part)
 }
 
 // raiseEarly gives flows that have turned greedy their likely shares, ahead of the rounds.
