@@ -25,6 +25,14 @@ func suits[T uint32 | time.Duration](size, wanted T) bool {
 	return size >= wanted-wanted/4 && size <= wanted+wanted/2
 }
 
+// mostExtraDelay keeps that half from a queue that is long already, as for a distant flow.
+const mostExtraDelay = 15 * time.Millisecond
+
+// limitSuits is suits for the bytes that a queue holds.
+func limitSuits(limit, wanted uint32, rate byteRate) bool {
+	return suits(limit, wanted) && uint64(limit) <= uint64(wanted)+max(uint64(wanted/8), rate.bytesIn(mostExtraDelay))
+}
+
 // writeQueue queues the requests, if any, that fit a bucket's queue to a rate.
 func (e *Egress) writeQueue(id uint16, rate byteRate, roundTrip time.Duration) error {
 	c, frame := &e.classes[id], frameSize(e.mtu)
@@ -34,7 +42,7 @@ func (e *Egress) writeQueue(id uint16, rate byteRate, roundTrip time.Duration) e
 		e.dropQueue(id) // Only a new TBF comes with a FIFO.
 	}
 	// Under fq_codel the TBF's own limit does not apply.
-	if !suits(c.queue.largest, q.largest) || !c.fair && !suits(c.queue.limit, q.limit) {
+	if !suits(c.queue.largest, q.largest) || !c.fair && !limitSuits(c.queue.limit, q.limit, rate) {
 		e.shaper.conn.add(e.queueRequest(id, q))
 		c.queue.largest = q.largest
 		if !c.fair {
@@ -42,7 +50,7 @@ func (e *Egress) writeQueue(id uint16, rate byteRate, roundTrip time.Duration) e
 		}
 	}
 	q.target = codelTarget(rate, q.limit)
-	if !fair || c.fair && suits(c.queue.limit, q.limit) && suits(c.queue.target, q.target) {
+	if !fair || c.fair && limitSuits(c.queue.limit, q.limit, rate) && suits(c.queue.target, q.target) {
 		return nil
 	}
 	err := e.setFairQueue(e.fairRequest(id, q, c.fair))
