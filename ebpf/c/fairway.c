@@ -176,6 +176,7 @@ static __always_inline int inspect(struct __sk_buff *skb, enum access access)
 		return 0;
 	}
 	__u32 leaf = first_match(skb, access, s);
+	barrier_var(s); // Or addresses in it are kept on the stack until here.
 	if (leaf == NO_MATCH)
 		leaf = 0;
 	count_offered((leaf & ~LEAF) >> 16, wire_length(skb, is_tcp(s)), s);
