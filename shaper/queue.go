@@ -26,7 +26,7 @@ func suits[T uint32 | time.Duration](size, wanted T) bool {
 }
 
 // mostExtraDelay keeps that half from a queue that is long already, as for a distant flow.
-const mostExtraDelay = 15 * time.Millisecond
+const mostExtraDelay = 20 * time.Millisecond
 
 // limitSuits is suits for the bytes that a queue holds.
 func limitSuits(limit, wanted uint32, rate byteRate) bool {
