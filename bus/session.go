@@ -64,34 +64,38 @@ func (c *client) logIn(ctx context.Context, socket *socket) (*session, error) {
 	}
 	s.began = time.Now()
 	s.delay.Store(int64(s.began.Sub(start)))
-	go s.ping(c.ping)
-	go s.watchSilence(c.ping)
+	// One timer serves both, since each that fires wakes the runtime's monitor thread.
+	due := make(chan struct{}, 1)
+	go s.ping(due)
+	go s.watchSilence(c.ping, due)
 	return s, nil
 }
 
 func (s *session) recentDelay() time.Duration { return time.Duration(s.delay.Load()) }
 
 // ping keeps the server talking, and measures its delay.
-func (s *session) ping(every time.Duration) {
-	for took := time.Duration(0); sleep(s.ctx, every-took); {
+func (s *session) ping(due <-chan struct{}) {
+	for range due {
 		start := time.Now()
 		_ = s.conn.FlushTimeout(longestSilence) // It is for watchSilence to judge.
-		took = time.Since(start)
-		s.delay.Store(int64(max(took, s.recentDelay()-s.recentDelay()/delayDecay)))
+		s.delay.Store(int64(max(time.Since(start), s.recentDelay()-s.recentDelay()/delayDecay)))
 	}
 }
 
 // watchSilence takes any data for a sign of life, since a pong may be behind much of it.
 // It counts its own turns, so that a pause of this process is not held against the server.
-func (s *session) watchSilence(every time.Duration) {
-	const turnsPerPing = 2
-	turn := every / turnsPerPing
-	for silence := time.Duration(0); sleep(s.ctx, turn); {
-		silence += turn
+func (s *session) watchSilence(every time.Duration, pingDue chan<- struct{}) {
+	defer close(pingDue)
+	for silence := time.Duration(0); sleep(s.ctx, every); {
+		select {
+		case pingDue <- struct{}{}:
+		default:
+		}
+		silence += every
 		if s.socket.heard.Swap(false) {
 			silence = 0
 		}
-		if silence > min(max(missedPings*every, delayMargin*s.recentDelay()), longestSilence) {
+		if silence >= min(max(missedPings*every, delayMargin*s.recentDelay()), longestSilence) {
 			s.end(nats.ErrStaleConnection)
 		}
 	}
