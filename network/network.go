@@ -5,7 +5,10 @@
 // Structs may gain fields, so name the fields in their literals.
 package network
 
-import "net/netip"
+import (
+	"net/netip"
+	"time"
+)
 
 // Agents compare a digest of these types' JSON. Tag a new field `json:",omitzero"`,
 // or nodes of two releases will take the same file for different ones.
@@ -22,9 +25,11 @@ type File struct {
 	Method     Method
 	// Coordinator is the node that acts as the decision centre of [Mirror].
 	Coordinator string
-	NATS        NATS
-	Links       []Link
-	Flows       []Flow
+	// ReplaceRootQdisc lets agents take the place of the kernel's default root qdisc.
+	ReplaceRootQdisc bool `json:",omitzero"`
+	NATS             NATS
+	Links            []Link
+	Flows            []Flow
 
 	origin origin
 }
@@ -76,6 +81,8 @@ type Link struct {
 	Node      string
 	Interface string
 	Capacity  Rate
+	// Schedule has Node queue other nodes' flows on the link too, by their shares.
+	Schedule bool `json:",omitzero"`
 }
 
 // Flow is a class of traffic with a rate of its own.
@@ -95,6 +102,9 @@ type Flow struct {
 	// Max is zero if the flow has no upper limit.
 	Max     Rate
 	Utility Utility
+	// QueueTime is the longest that its packets should wait in a queue of Fairway's. It is zero
+	// if the agent chooses.
+	QueueTime time.Duration `json:",omitzero"`
 }
 
 // Match selects packets. A packet matches if, for every list that is not

@@ -66,6 +66,9 @@ type Kernel interface {
 	//
 	// It fails with [ErrNoInterface] or [ErrIncoming] before it changes anything.
 	Attach(Attachment, Spec) (Pipeline, error)
+	// Bursts names a watched bucket of any pipeline as packets begin to wait in it, and not
+	// again before they have stopped. It may lose some. It is the same channel until Close.
+	Bursts() <-chan BucketID
 	// Sweep removes all that any process left, apart from this Kernel's attached
 	// pipelines, and names the interfaces that it restored.
 	Sweep() (restored []string, err error)
@@ -82,6 +85,12 @@ type Pipeline interface {
 	// SetBuckets takes the buckets of the [Spec] with other settings, and does not keep
 	// the list. After an error any of them may be in force, until a call succeeds.
 	SetBuckets([]Bucket) error
+	// SetLinkRate sets what the buckets that have shares may send together.
+	SetLinkRate(network.Rate) error
+	// Shaping says how the pipeline enforces rates. It does not change.
+	Shaping() Shaping
+	// Queue is a bucket's as of the last Verify.
+	Queue(BucketID) Queue
 	// Rate is the rate in force, which may be rounded and is never so low as to cut a
 	// flow off. It is 0 if there is no such bucket.
 	Rate(BucketID) network.Rate
@@ -103,6 +112,48 @@ type Spec struct {
 	Exempt []network.Match
 	// Buckets is empty for a pipeline that only counts.
 	Buckets []Bucket
+	// ReplaceRoot lets the pipeline take the place of the kernel's default root qdisc.
+	ReplaceRoot bool
+	// Scheduler is zero unless some of the buckets have shares.
+	Scheduler Scheduler
+}
+
+// Scheduler describes the link that buckets with shares divide among them.
+type Scheduler struct {
+	// Capacity sizes packets and bursts, and Rate holds until the first SetLinkRate.
+	Capacity, Rate network.Rate
+	// Required rules out a way of shaping that cannot borrow.
+	Required bool
+}
+
+// Shaping is how a pipeline enforces rates.
+type Shaping struct {
+	// Mode is empty for a pipeline that only counts.
+	Mode Mode
+	// Reason says why the mode is [ViaIFB] in spite of [Spec.ReplaceRoot], in words that can follow "because".
+	Reason string
+	// Borrows says that shares are in force. Otherwise each bucket has only its rate.
+	Borrows bool
+}
+
+// Mode is a way to enforce rates, as statuses name it.
+type Mode string
+
+// The modes.
+const (
+	// ViaIFB diverts shaped packets to HTB classes on an IFB device.
+	ViaIFB Mode = "ifb"
+	// RootHTB has those classes in the interface's own root qdisc.
+	RootHTB Mode = "htb"
+	// DepartureTimes stamps packets, which wait in an fq qdisc on each transmit queue.
+	DepartureTimes Mode = "fq"
+)
+
+// Queue is the state of a bucket's queue, or of a qdisc's.
+type Queue struct {
+	Bytes uint64
+	// Dropped is a running total of packets, since Attach.
+	Dropped uint64
 }
 
 // BucketID tells a node's buckets apart. The first is 1.
@@ -118,9 +169,22 @@ type Bucket struct {
 
 // Setting is what a bucket should be.
 type Setting struct {
+	// Rate is the most that it sends.
 	Rate network.Rate
 	// RoundTrip sizes the queue. It is 0 if unknown.
 	RoundTrip time.Duration
+	// QueueTime, if not 0, sizes the queue in its place.
+	QueueTime time.Duration
+	// Share is zero for a bucket that stands alone. Whether it is changes only with an Attach.
+	Share Share
+	// Watched asks for word of its bursts.
+	Watched bool
+}
+
+// Share is a bucket's part of a scheduler's link. It is as in [shaper.Share].
+type Share struct {
+	Guarantee, Usual network.Rate
+	Quantum          float64
 }
 
 // Counts are bytes. The lists follow [Spec.Flows].
@@ -137,4 +201,6 @@ type InterfaceState struct {
 	Down bool
 	// Bytes is its own running total in the pipeline's direction.
 	Bytes uint64
+	// Root is the queue of its root qdisc, without what is in Fairway's buckets.
+	Root Queue
 }

@@ -236,3 +236,5 @@ func (k *kernel) Sweep() (restored []string, _ error) {
 	slices.Sort(restored)
 	return restored, nil
 }
+
+func (k *kernel) Bursts() <-chan datapath.BucketID { return nil }

@@ -89,3 +89,17 @@ func (p *pipeline) Detach(last *datapath.Counts) error {
 	}
 	return p.Read(last)
 }
+
+func (p *pipeline) SetLinkRate(rate network.Rate) error {
+	p.spec.Scheduler.Rate = rate
+	return p.kernel.host.WriteErr
+}
+
+func (p *pipeline) Shaping() datapath.Shaping {
+	if len(p.spec.Buckets) == 0 {
+		return datapath.Shaping{}
+	}
+	return datapath.Shaping{Mode: datapath.ViaIFB, Borrows: p.spec.Scheduler != datapath.Scheduler{}}
+}
+
+func (p *pipeline) Queue(datapath.BucketID) datapath.Queue { return datapath.Queue{} }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/fairway-net/fairway/ebpf"
 	"github.com/fairway-net/fairway/internal/datapath"
+	"github.com/fairway-net/fairway/network"
 	"github.com/fairway-net/fairway/shaper"
 )
 
@@ -111,3 +112,9 @@ func (p *ifbPipeline) detachTCX() error {
 	}
 	return p.classifier.DetachTCX(p.Index)
 }
+
+func (p *ifbPipeline) SetLinkRate(network.Rate) error { return nil }
+
+func (p *ifbPipeline) Shaping() datapath.Shaping { return datapath.Shaping{Mode: datapath.ViaIFB} }
+
+func (p *ifbPipeline) Queue(datapath.BucketID) datapath.Queue { return datapath.Queue{} }

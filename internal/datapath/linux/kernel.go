@@ -136,3 +136,5 @@ func (k *kernel) cleanTCX(index int) (bool, error) {
 	}
 	return found, nil
 }
+
+func (k *kernel) Bursts() <-chan datapath.BucketID { return nil }
