@@ -26,6 +26,17 @@ type Bucket struct {
 	RoundTrip time.Duration
 }
 
+// bucketState is what an Egress knows of its buckets.
+type bucketState struct {
+	// scratchClasses takes the next listing of the classes.
+	classes, scratchClasses classes
+	// histories is indexed by bucket ID.
+	histories []history
+	// verifiedAt has the times of the last two listings of the classes, the earlier first.
+	verifiedAt [2]time.Time
+	fairQueues support
+}
+
 // class is what the kernel holds for a bucket. The zero value is no bucket.
 type class struct {
 	rate byteRate

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"time"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
@@ -37,14 +36,8 @@ type Egress struct {
 	mtu      int
 	// buckets and relay are nil until Prepare, and relay unless NeedsTCX.
 	buckets, relay netlink.Link
-	// scratchClasses takes the next listing of the classes.
-	classes, scratchClasses classes
-	// histories is indexed by bucket ID.
-	histories []history
-	// verifiedAt has the times of the last two listings of the classes, the earlier first.
-	verifiedAt [2]time.Time
-	fairQueues support
-	filters    []filter
+	bucketState
+	filters []filter
 }
 
 // Programs are the file descriptors that package ebpf provides. Its type of the

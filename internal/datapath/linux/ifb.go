@@ -6,9 +6,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/fairway-net/fairway/ebpf"
 	"github.com/fairway-net/fairway/internal/datapath"
-	"github.com/fairway-net/fairway/network"
 	"github.com/fairway-net/fairway/shaper"
 )
 
@@ -17,15 +15,13 @@ const useClsact = "put a clsact qdisc in its place, which takes the same ingress
 // ifbPipeline is a [datapath.Pipeline] that diverts shaped packets from the egress hook to
 // HTB classes on an IFB device. Rate and Conflicts are the shaper's.
 type ifbPipeline struct {
-	*shaper.Egress
+	htbClasses
 	kernel     *kernel
-	classifier *ebpf.Classifier
-	// buckets is reused for each write.
-	buckets []shaper.Bucket
+	classifier *classifier
 }
 
 func attachIFB(k *kernel, egress *shaper.Egress, spec datapath.Spec) (_ *ifbPipeline, err error) {
-	p := &ifbPipeline{Egress: egress, kernel: k}
+	p := &ifbPipeline{htbClasses: newHTBClasses(egress, spec), kernel: k}
 	if p.NeedsTCX && !capable(0, unix.CAP_SYS_ADMIN) {
 		// Without it, a program on that hook could not be replaced or removed later.
 		return nil, fmt.Errorf("%s has an ingress qdisc, which leaves only the TCX hook, and that needs CAP_SYS_ADMIN; %s", p.Name, useClsact)
@@ -36,14 +32,13 @@ func attachIFB(k *kernel, egress *shaper.Egress, spec datapath.Spec) (_ *ifbPipe
 			return nil, fmt.Errorf("%s: %w", p.Name, err)
 		}
 	}
-	program := classifierSpec(spec)
-	program.Ethernet = p.Ethernet
+	where := placement{ethernet: p.Ethernet}
 	if len(spec.Buckets) > 0 {
-		if program.Return, err = p.Prepare(); err != nil {
+		if where.back, err = p.Prepare(); err != nil {
 			return nil, err
 		}
 	}
-	if p.classifier, err = ebpf.Load(program); err != nil {
+	if p.classifier, err = k.loadClassifier(spec, where); err != nil {
 		return nil, fmt.Errorf("%s: %w", p.Name, err)
 	}
 	if err := p.takeOver(spec.Buckets); err != nil {
@@ -56,7 +51,7 @@ func attachIFB(k *kernel, egress *shaper.Egress, spec datapath.Spec) (_ *ifbPipe
 // the earlier classifier used, so that no packet goes to one that is not there.
 func (p *ifbPipeline) takeOver(buckets []datapath.Bucket) error {
 	if len(buckets) > 0 {
-		if err := p.AddBuckets(p.convert(buckets)); err != nil {
+		if err := p.addClasses(buckets); err != nil {
 			return err
 		}
 	}
@@ -75,21 +70,12 @@ func (p *ifbPipeline) takeOver(buckets []datapath.Bucket) error {
 	return err
 }
 
-func (p *ifbPipeline) convert(buckets []datapath.Bucket) []shaper.Bucket {
-	p.buckets = p.buckets[:0]
-	for _, b := range buckets {
-		p.buckets = append(p.buckets, shaper.Bucket{ID: b.ID, Rate: b.Rate, RoundTrip: b.RoundTrip})
-	}
-	return p.buckets
-}
-
 func (p *ifbPipeline) SetBuckets(buckets []datapath.Bucket) error {
-	return p.Egress.SetBuckets(p.convert(buckets))
+	p.classifier.watch(buckets)
+	return p.setClasses(buckets)
 }
 
-func (p *ifbPipeline) Read(counts *datapath.Counts) error {
-	return p.classifier.Read((*ebpf.Counts)(counts))
-}
+func (p *ifbPipeline) Read(counts *datapath.Counts) error { return p.classifier.read(counts) }
 
 func (p *ifbPipeline) Verify() (datapath.InterfaceState, error) {
 	err := p.Egress.Verify()
@@ -113,8 +99,6 @@ func (p *ifbPipeline) detachTCX() error {
 	return p.classifier.DetachTCX(p.Index)
 }
 
-func (p *ifbPipeline) SetLinkRate(network.Rate) error { return nil }
-
-func (p *ifbPipeline) Shaping() datapath.Shaping { return datapath.Shaping{Mode: datapath.ViaIFB} }
-
-func (p *ifbPipeline) Queue(datapath.BucketID) datapath.Queue { return datapath.Queue{} }
+func (p *ifbPipeline) Shaping() datapath.Shaping {
+	return datapath.Shaping{Mode: datapath.ViaIFB, Borrows: p.borrows()}
+}

@@ -11,7 +11,6 @@ import (
 	"github.com/fairway-net/fairway/ebpf"
 	"github.com/fairway-net/fairway/internal/datapath"
 	"github.com/fairway-net/fairway/internal/hostnet"
-	"github.com/fairway-net/fairway/network"
 	"github.com/fairway-net/fairway/shaper"
 )
 
@@ -19,6 +18,7 @@ import (
 type kernel struct {
 	*shaper.Shaper
 	*hostnet.Host
+	bursts
 	unlock func() error
 	// attached has the pipeline in each interface's path, by its index, which a rename does not change.
 	attached map[int]datapath.Pipeline
@@ -41,24 +41,12 @@ func Open() (datapath.Kernel, error) {
 	if err != nil {
 		return nil, errors.Join(err, s.Close(), unlock())
 	}
-	return &kernel{s, host, unlock, map[int]datapath.Pipeline{}}, nil
+	return &kernel{Shaper: s, Host: host, unlock: unlock, attached: map[int]datapath.Pipeline{}}, nil
 }
 
-// Check says whether flows fit a classifier. It needs no privileges.
-func Check(flows []network.Flow) error { return classifierSpec(datapath.Spec{Flows: flows}).Check() }
-
-func classifierSpec(spec datapath.Spec) ebpf.Spec {
-	flows := make([]ebpf.Flow, len(spec.Flows))
-	for i := range flows {
-		flows[i].Match = *spec.Flows[i].Match
-	}
-	for _, b := range spec.Buckets {
-		flows[b.Flow].Bucket = b.ID
-	}
-	return ebpf.Spec{Flows: flows, Exempt: spec.Exempt}
+func (k *kernel) Close() error {
+	return errors.Join(k.Shaper.Close(), k.Host.Close(), k.bursts.close(), k.unlock())
 }
-
-func (k *kernel) Close() error { return errors.Join(k.Shaper.Close(), k.Host.Close(), k.unlock()) }
 
 func (k *kernel) Changed() bool { return k.Host.Changed() }
 
@@ -136,5 +124,3 @@ func (k *kernel) cleanTCX(index int) (bool, error) {
 	}
 	return found, nil
 }
-
-func (k *kernel) Bursts() <-chan datapath.BucketID { return nil }

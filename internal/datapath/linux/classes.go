@@ -1,0 +1,41 @@
+package linux
+
+import (
+	"github.com/fairway-net/fairway/internal/datapath"
+	"github.com/fairway-net/fairway/network"
+	"github.com/fairway-net/fairway/shaper"
+)
+
+// htbClasses is the part of a pipeline that has its buckets in an HTB qdisc, wherever that is.
+type htbClasses struct {
+	*shaper.Egress
+	// converted is reused for each write.
+	converted []shaper.Bucket
+}
+
+func newHTBClasses(egress *shaper.Egress, _ datapath.Spec) htbClasses {
+	return htbClasses{Egress: egress}
+}
+
+func (h *htbClasses) convert(buckets []datapath.Bucket) []shaper.Bucket {
+	h.converted = h.converted[:0]
+	for _, b := range buckets {
+		h.converted = append(h.converted, shaper.Bucket{ID: b.ID, Rate: b.Rate, RoundTrip: b.RoundTrip})
+	}
+	return h.converted
+}
+
+// addClasses removes none.
+func (h *htbClasses) addClasses(buckets []datapath.Bucket) error {
+	return h.AddBuckets(h.convert(buckets))
+}
+
+func (h *htbClasses) setClasses(buckets []datapath.Bucket) error {
+	return h.SetBuckets(h.convert(buckets))
+}
+
+func (h *htbClasses) borrows() bool { return false }
+
+func (h *htbClasses) SetLinkRate(network.Rate) error { return nil }
+
+func (h *htbClasses) Queue(datapath.BucketID) datapath.Queue { return datapath.Queue{} }
