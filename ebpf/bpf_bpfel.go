@@ -34,6 +34,7 @@ const (
 	bpfVarRoots           = "roots"
 	bpfVarRowLength       = "row_length"
 	bpfVarSharedRows      = "shared_rows"
+	bpfVarSteering        = "steering"
 )
 
 // loadBpf returns the embedded CollectionSpec for bpf.
@@ -108,6 +109,7 @@ type bpfVariableSpecs struct {
 	Roots         *ebpf.VariableSpec `ebpf:"roots"`
 	RowLength     *ebpf.VariableSpec `ebpf:"row_length"`
 	SharedRows    *ebpf.VariableSpec `ebpf:"shared_rows"`
+	Steering      *ebpf.VariableSpec `ebpf:"steering"`
 }
 
 // bpfObjects contains all objects after they have been loaded into the kernel.
@@ -158,6 +160,7 @@ type bpfVariables struct {
 	Roots         *ebpf.Variable `ebpf:"roots"`
 	RowLength     *ebpf.Variable `ebpf:"row_length"`
 	SharedRows    *ebpf.Variable `ebpf:"shared_rows"`
+	Steering      *ebpf.Variable `ebpf:"steering"`
 }
 
 // bpfPrograms contains all programs after they have been loaded into the kernel.

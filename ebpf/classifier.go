@@ -29,9 +29,25 @@ type Spec struct {
 	// Ethernet says whether the interface's frames have an Ethernet header.
 	Ethernet bool
 	// Return is the index of the device from which shaped packets come back.
-	// It is needed if any flow has a bucket.
-	Return int
+	// It is needed if any flow has a bucket, and Steering is [Divert].
+	Return   int
+	Steering Steering
 }
+
+// Steering is how packets get to their buckets.
+type Steering uint8
+
+// The ways of steering. As in c/fairway.c.
+const (
+	// Divert sends packets from the egress hook to buckets on another device, and counts them
+	// again when they return.
+	Divert Steering = iota
+	// Mark leaves packets on their way with a mark, by which [Programs.Bucket] selects a class
+	// of the interface's own root qdisc. Nothing counts as sent from a bucket.
+	Mark
+	// Select is Mark for a [Programs.Classify] that is itself the filter of that qdisc.
+	Select
+)
 
 // Check says whether the flows fit a classifier. It needs no privileges.
 func (s Spec) Check() error {
@@ -65,6 +81,9 @@ func Load(spec Spec) (*Classifier, error) {
 }
 
 func loadFor(m machine, spec Spec) (*Classifier, error) {
+	if spec.Steering > Select {
+		return nil, fmt.Errorf("there is no way of steering numbered %d", spec.Steering)
+	}
 	trees, err := newForest(spec)
 	if err != nil {
 		return nil, err
@@ -75,7 +94,7 @@ func loadFor(m machine, spec Spec) (*Classifier, error) {
 		c.buckets[i] = flow.Bucket
 		lastBucket = max(lastBucket, int(flow.Bucket))
 	}
-	if lastBucket > 0 && spec.Return == 0 {
+	if lastBucket > 0 && spec.Steering == Divert && spec.Return == 0 {
 		return nil, errors.New("flows have buckets, but there is no device for them to return from")
 	}
 	c.counters.layout = newCounterLayout(m.cpus, len(spec.Flows), lastBucket)
@@ -100,6 +119,7 @@ func (c *Classifier) load(m machine, spec Spec, trees *forest) error {
 		c.counters.layout.configure(&parts),
 		parts.MustUnclone.Set(m.mustUnclone),
 		parts.ReturnIfindex.Set(uint32(spec.Return)),
+		parts.Steering.Set(spec.Steering),
 		parts.Roots.Set(trees.rootTable()),
 	)
 	if err != nil {

@@ -5,7 +5,8 @@
 // classified, marked with its bucket and diverted to the device that holds the
 // buckets. The second time it has just left its bucket, and is only counted.
 // The mark is skb->tc_index, so that the priority and the firewall mark stay as
-// they are for whatever qdisc the interface has.
+// they are for whatever qdisc the interface has. Where the buckets are in the
+// interface's own root qdisc, a packet is not diverted, and comes only once.
 //
 // Loops are unrolled and no pointer takes a variable offset: for a process without
 // CAP_PERFMON, the verifier's defences against speculation reject both.
@@ -45,6 +46,10 @@ struct {
 volatile const __u32 roots[2][MAX_TREES]; // By family; NO_MATCH ends a list.
 volatile const __u32 return_ifindex;      // Where diverted packets come back from.
 volatile const __u8 must_unclone;
+
+// How a packet gets to its bucket. As in classifier.go.
+enum { DIVERT, MARK, SELECT };
+volatile const __u8 steering;
 
 static __always_inline __u32 tested_byte(__u32 node, __u32 word)
 {
@@ -162,18 +167,22 @@ static __always_inline int is_tcp(const struct scratch *s)
 	return s->key.word[PROTOCOL] >> 24 == IPPROTO_TCP;
 }
 
-// Counts the packet, and says whether it must be diverted to its bucket.
+// Filters that have an action return these. A miss lets later filters run.
+#define FILTER_MISS 0
+#define FILTER_HIT -1
+
+// Counts the packet, and gives a filter's verdict. A hit must be diverted to its bucket.
 static __always_inline int inspect(struct __sk_buff *skb, enum access access)
 {
 	struct scratch *s = own_scratch();
 
 	if (!s)
-		return 0;
+		return FILTER_MISS;
 	if (has_returned(skb)) {
 		__u32 length = wire_length(skb, 0);
 
 		count_sent(skb->tc_index, microseconds() - skb->cb[ARRIVAL] > WAITED, length, s);
-		return 0;
+		return FILTER_MISS;
 	}
 	__u32 leaf = first_match(skb, access, s);
 	barrier_var(s); // Or addresses in it are kept on the stack until here.
@@ -182,37 +191,37 @@ static __always_inline int inspect(struct __sk_buff *skb, enum access access)
 	count_offered((leaf & ~LEAF) >> 16, wire_length(skb, is_tcp(s)), s);
 
 	__u16 bucket = leaf;
-	if (!bucket)
-		return 0;
+	if (steering == MARK)
+		skb->tc_index = bucket; // Also over what another interface left there.
+	if (!bucket || steering == MARK)
+		return FILTER_MISS;
+	if (steering == SELECT)
+		return BUCKETS_HANDLE | bucket;
 	if (must_unclone && is_tcp(s) && !skb->ingress_ifindex)
 		unclone(skb);
 	skb->tc_index = bucket;
 	skb->cb[ARRIVAL] = microseconds();
-	return 1;
+	return FILTER_HIT;
 }
-
-// Filters that have an action return these. A miss lets later filters run.
-#define FILTER_MISS 0
-#define FILTER_HIT -1
 
 SEC("tc")
 int fairway_filter(struct __sk_buff *skb)
 {
-	return inspect(skb, IN_PLACE) ? FILTER_HIT : FILTER_MISS;
+	return inspect(skb, IN_PLACE);
 }
 
 // The same for a verifier that does not let it read in place.
 SEC("tc")
 int fairway_copying(struct __sk_buff *skb)
 {
-	return inspect(skb, COPIED) ? FILTER_HIT : FILTER_MISS;
+	return inspect(skb, COPIED);
 }
 
 // The same for the TCX hook, which has no actions and redirects by itself.
 SEC("tc")
 int fairway_tcx(struct __sk_buff *skb)
 {
-	return inspect(skb, IN_PLACE) ? bpf_redirect(return_ifindex, 0) : TC_ACT_UNSPEC;
+	return inspect(skb, IN_PLACE) == FILTER_HIT ? bpf_redirect(return_ifindex, 0) : TC_ACT_UNSPEC;
 }
 
 // Hits a packet that is back from its bucket, and only once.

@@ -14,6 +14,18 @@ type placement struct {
 	ethernet bool
 	// back is the device from which shaped packets return, or 0 if they are not diverted.
 	back int
+	// inQdisc is for a classifier that is the root qdisc's own filter, and not on the egress hook.
+	inQdisc bool
+}
+
+func (p placement) steering() ebpf.Steering {
+	switch {
+	case p.inQdisc:
+		return ebpf.Select
+	case p.back == 0:
+		return ebpf.Mark
+	}
+	return ebpf.Divert
 }
 
 // Check says whether flows fit a classifier. It needs no privileges.
@@ -33,6 +45,9 @@ func classifierSpec(spec datapath.Spec) ebpf.Spec {
 func (k *kernel) loadClassifier(spec datapath.Spec, where placement) (*classifier, error) {
 	program := classifierSpec(spec)
 	program.Ethernet, program.Return = where.ethernet, where.back
+	if len(spec.Buckets) > 0 || where.inQdisc {
+		program.Steering = where.steering()
+	}
 	loaded, err := ebpf.Load(program)
 	return &classifier{loaded}, err
 }
