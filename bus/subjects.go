@@ -12,9 +12,12 @@ type FlowStatus struct {
 	Name string    `json:"name"`
 	Node string    `json:"node"`
 	Time time.Time `json:"time"`
-	// Rate is the bucket's rate in the kernel, or 0 if there is no bucket. In a
-	// dry run it is the rate that the bucket would have.
+	// Rate is the flow's share as the kernel enforces it, or 0 if there is no bucket.
+	// In a dry run it is the rate that the bucket would have.
 	Rate float64 `json:"rate_bps"`
+	// Ceiling is the most that the flow may send by borrowing what others leave
+	// unused. It is 0 if the flow cannot go beyond Rate.
+	Ceiling float64 `json:"ceiling_bps,omitempty"`
 	// Measured is what left the bucket since the last message.
 	Measured float64  `json:"measured_bps"`
 	Price    float64  `json:"price"`
@@ -27,6 +30,9 @@ type FlowStatus struct {
 	PathConflict string `json:"path_conflict,omitempty"`
 	// Matched is false until the flow's first packet.
 	Matched bool `json:"matched"`
+	// Queue is that of the flow's buckets on its own node. It is nil if the agent
+	// reports none, so check it before using its fields.
+	*Queue
 }
 
 // LinkStatus is published on fairway.<network>.link.<name>.
@@ -40,6 +46,36 @@ type LinkStatus struct {
 	Load float64 `json:"load_bps"`
 	// Unmanaged is the part of the load that no live agent answers for.
 	Unmanaged float64 `json:"unmanaged_bps"`
+	// Scheduling is [ScheduleOwn], [ScheduleAll], or empty if no flow borrows on the link.
+	Scheduling string `json:"scheduling,omitempty"`
+	// Queue is that of the interface's root qdisc and the link's scheduler together, and
+	// RootQueue is the root qdisc's part. They are nil if the agent reports none, as for
+	// a budget, so check them before using their fields.
+	*Queue
+	*RootQueue
+}
+
+// The values of [LinkStatus.Scheduling].
+const (
+	// ScheduleOwn says that the flows of the link's own node borrow from each other there.
+	ScheduleOwn = "own"
+	// ScheduleAll says that every node's flows are queued there.
+	ScheduleAll = "all"
+)
+
+// Queue is the part of a status that tells of waiting and dropped packets.
+type Queue struct {
+	QueueBytes uint64 `json:"queue_bytes"`
+	// QueueSeconds is how long it takes to send QueueBytes.
+	QueueSeconds float64 `json:"queue_seconds"`
+	// Dropped is a running total of packets, which starts again with the agent.
+	Dropped uint64 `json:"dropped_packets"`
+}
+
+// RootQueue is the part of a link's [Queue] in the root qdisc, where all traffic waits.
+type RootQueue struct {
+	RootQueueBytes uint64 `json:"root_queue_bytes"`
+	RootDropped    uint64 `json:"root_dropped_packets"`
 }
 
 // NodeStatus is published on fairway.<network>.node.<name>.
@@ -54,6 +90,17 @@ type NodeStatus struct {
 	File string `json:"file"`
 	// DryRun says that the node's rates are not enforced.
 	DryRun bool `json:"dry_run,omitempty"`
+	// Interfaces are those that have buckets.
+	Interfaces []InterfaceStatus `json:"interfaces,omitempty"`
+}
+
+// InterfaceStatus says how a node shapes one interface.
+type InterfaceStatus struct {
+	Name string `json:"name"`
+	// Shaping is "ifb", "htb" or "fq".
+	Shaping string `json:"shaping"`
+	// Reason says why it is "ifb" in spite of root_qdisc: replace, in words that can follow "because".
+	Reason string `json:"reason,omitempty"`
 }
 
 // Status is a message for observers: a FlowStatus, LinkStatus or NodeStatus.

@@ -26,6 +26,12 @@ method: scaled
 # have no use for it.
 coordinator: gateway
 
+# keep leaves each interface's root qdisc alone, and shapes on an IFB device,
+# where a host's own UDP senders lose what exceeds their rate. replace takes the
+# place of the kernel's default root qdisc until the agent stops, and holds those
+# senders back instead. A qdisc that you configured stays. Default: keep.
+root_qdisc: replace
+
 # How the agents reach each other. A network of one node can leave this out.
 nats:
   # One URL or a list, with the scheme nats or tls. The default port is 4222.
@@ -66,6 +72,10 @@ links:
     # bit, kbit, mbit, gbit or tbit a second. "500 Mbps" and "0.5 Gbit/s" say
     # the same.
     capacity: 500mbit
+    # The gateway queues the other nodes' flows here too, by their shares, so
+    # that a burst gets its share at once and delays no other flow. Flows that
+    # are shaped on a link's own interface need no key for that. Default: false.
+    schedule: true
 
   - name: edit-port
     node: edit
@@ -108,6 +118,9 @@ flows:
     # What a rate of x Mbit/s is worth; Fairway maximises the sum over all flows.
     # The default, w ln x for a weight w, is proportional fairness.
     utility: {type: log}
+    # How long its packets may wait in a queue of Fairway's, from 1ms to 10s.
+    # What would wait longer is dropped. Default: the agent chooses.
+    queue: 20ms
 
   - name: dailies
     node: edit

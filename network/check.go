@@ -57,6 +57,10 @@ func (f *File) checkLive(r *report) {
 		if m := o.links.at(i); f.Links[i].Node == "" && !m.faulty.has(keyNode) {
 			r.addf(m.line, "%s: node is missing; agents need to know which of them prices the link", f.linkLabel(i))
 		}
+		if m := o.links.at(i); f.Links[i].Schedule && f.Links[i].Interface == "" && !m.faulty.has(keyInterface) {
+			r.addf(m.line, "%s: schedule needs an interface to queue packets on, and a link without one is a budget; "+
+				"give it an interface or remove schedule", f.linkLabel(i))
+		}
 		if name := f.Links[i].Name; name == "demand" || name == "max" || name == "fallback" {
 			r.addf(o.links.at(i).line, "%s: in limited_by that word does not mean a link; choose another name, such as %s-link", f.linkLabel(i), name)
 		}

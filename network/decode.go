@@ -81,6 +81,7 @@ func (d *decoder) decodeFile(root *value) {
 	scalar(d, &s, keyHeadroom, &f.Headroom, parseHeadroom)
 	scalar(d, &s, keyLeastShare, &f.LeastShare, parseLeastShare)
 	scalar(d, &s, keyMethod, &f.Method, ParseMethod)
+	scalar(d, &s, keyRootQdisc, &f.ReplaceRootQdisc, parseRootQdisc)
 	d.decodeLinks(&s)
 	d.decodeFlows(&s)
 	d.decodeRole(&s, keyCoordinator, &f.Coordinator)

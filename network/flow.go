@@ -19,6 +19,7 @@ func (d *decoder) decodeFlow(name string, s *section) Flow {
 	flow.Path = d.decodePath(s)
 	flow.Utility = d.decodeUtility(s)
 	scalar(d, s, keyWeight, &flow.Weight, parseFactor)
+	scalar(d, s, keyQueue, &flow.QueueTime, parseQueueTime)
 	scalar(d, s, keyMin, &flow.Min, parseRateOrZero)
 	if scalar(d, s, keyMax, &flow.Max, ParseRate) && flow.Min > flow.Max {
 		d.addf(s.line(keyMin), "%s: min %s is above max %s", entryLabel("flow", name, len(d.file.Flows)),

@@ -17,6 +17,7 @@ const (
 	keyLeastShare
 	keyMethod
 	keyCoordinator
+	keyRootQdisc
 	keyNATS
 	keyLinks
 	keyFlows
@@ -36,12 +37,14 @@ const (
 	keyNode
 	keyInterface
 	keyCapacity
+	keySchedule
 	keyMatch
 	keyPath
 	keyWeight
 	keyMin
 	keyMax
 	keyUtility
+	keyQueue
 	keySrc
 	keyDst
 	keyProtocol
@@ -65,6 +68,7 @@ var keyNames = [keyCount]string{
 	keyMatch: "match", keyPath: "path", keyWeight: "weight", keyMin: "min", keyMax: "max", keyUtility: "utility",
 	keySrc: "src", keyDst: "dst", keyProtocol: "protocol", keySrcPort: "src_port", keyDstPort: "dst_port",
 	keyDSCP: "dscp", keyType: "type", keyAlpha: "alpha", keyA: "a", keyC: "c",
+	keyRootQdisc: "root_qdisc", keySchedule: "schedule", keyQueue: "queue",
 }
 
 func (k key) String() string { return keyNames[k] }
@@ -88,7 +92,7 @@ type schema struct {
 
 var (
 	fileSchema = schema{"the top level", "links: and flows:", []key{
-		keyVersion, keyNetwork, keyHeadroom, keyLeastShare, keyMethod, keyCoordinator, keyNATS, keyLinks, keyFlows,
+		keyVersion, keyNetwork, keyHeadroom, keyLeastShare, keyMethod, keyCoordinator, keyRootQdisc, keyNATS, keyLinks, keyFlows,
 	}}
 	natsSchema = schema{"nats", "{urls: [nats://10.0.0.1:4222]}", []key{
 		keyURLs, keyServer, keyTokenFile, keyUser, keyPasswordFile, keyCredentialsFile, keyCertFile, keyKeyFile,
@@ -97,9 +101,11 @@ var (
 	observerSchema = schema{"observer", "{token_file: observer-token}", []key{
 		keyTokenFile, keyUser, keyPasswordFile, keyCredentialsFile, keyCertFile, keyKeyFile,
 	}}
-	linkSchema = schema{"a link", "{name: core, capacity: 100mbit}", []key{keyName, keyNode, keyInterface, keyCapacity}}
+	linkSchema = schema{"a link", "{name: core, capacity: 100mbit}", []key{
+		keyName, keyNode, keyInterface, keyCapacity, keySchedule,
+	}}
 	flowSchema = schema{"a flow", "{name: backup, path: [core]}", []key{
-		keyName, keyNode, keyInterface, keyMatch, keyPath, keyWeight, keyMin, keyMax, keyUtility,
+		keyName, keyNode, keyInterface, keyMatch, keyPath, keyWeight, keyMin, keyMax, keyUtility, keyQueue,
 	}}
 	matchSchema = schema{"match", "{dst: 10.0.0.0/24}", []key{
 		keySrc, keyDst, keyProtocol, keySrcPort, keyDstPort, keyDSCP,
@@ -121,6 +127,7 @@ var synonyms = map[string][]key{
 	"priority": {keyWeight}, "route": {keyPath}, "links": {keyPath}, "filter": {keyMatch},
 	"source": {keySrc}, "saddr": {keySrc}, "destination": {keyDst}, "dest": {keyDst}, "daddr": {keyDst},
 	"proto": {keyProtocol}, "sport": {keySrcPort}, "dport": {keyDstPort}, "port": {keyDstPort}, "tos": {keyDSCP},
+	"qdisc": {keyRootQdisc}, "root": {keyRootQdisc}, "latency": {keyQueue}, "delay": {keyQueue}, "queue_time": {keyQueue},
 }
 
 func (s *schema) find(word string) (key, bool) {

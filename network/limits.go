@@ -1,5 +1,7 @@
 package network
 
+import "time"
+
 // Limits of every file. They bound the time and memory that reading one takes,
 // and docs/network-file.md states them.
 const (
@@ -36,3 +38,7 @@ const (
 	minFactor, maxFactor = 1e-9, 1e9 // weight, a and c
 	minAlpha, maxAlpha   = 0.1, 16
 )
+
+// The range of a flow's queue time. A shorter queue would not outlast a timer's
+// tick, and senders give up on packets that wait longer.
+const minQueueTime, maxQueueTime = time.Millisecond, 10 * time.Second

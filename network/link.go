@@ -24,6 +24,7 @@ func (d *decoder) decodeLink(name string, s *section) Link {
 	l.Node, l.Interface = d.decodePlace(s)
 	d.require(s, keyCapacity)
 	scalar(d, s, keyCapacity, &l.Capacity, ParseRate)
+	scalar(d, s, keySchedule, &l.Schedule, parseBool)
 
 	if l.Node == "" || l.Interface == "" {
 		return l

@@ -130,3 +130,16 @@ func TestRefusals(t *testing.T) {
 		}
 	}
 }
+
+func TestQueueingKeysReachTheAgents(t *testing.T) {
+	p := planOf(t, `
+root_qdisc: replace
+links: [{name: a, capacity: 9mbit}, {name: b, capacity: 4mbit, schedule: true}]
+flows: [{name: x, path: [a, b], queue: 12.5ms}, {name: y, path: [b]}]`, 0)
+	file, err := network.Parse("lab", []byte(p.text("token")), network.Live)
+	kerneltest.Check(t, err)
+	if !file.ReplaceRootQdisc || file.Links[0].Schedule || !file.Links[1].Schedule ||
+		file.Flows[0].QueueTime.Microseconds() != 12500 || file.Flows[1].QueueTime != 0 {
+		t.Errorf("the file is\n%s", p.text("token"))
+	}
+}

@@ -19,11 +19,17 @@ func (p *Plan) text(tokenPath string) string {
 	if file.Coordinator != "" {
 		fmt.Fprintf(&text, "coordinator: %q\n", file.Coordinator)
 	}
+	if file.ReplaceRootQdisc {
+		text.WriteString("root_qdisc: replace\n")
+	}
 	fmt.Fprintf(&text, "nats: {urls: ['nats://%s:4222'], server: %q, token_file: %q}\nlinks:\n", p.hostAddress(file.NATS.Server), file.NATS.Server, tokenPath)
 	for _, link := range file.Links {
 		fmt.Fprintf(&text, "  - {name: %q, node: %q, capacity: %.0fbit", link.Name, link.Node, math.Ceil(float64(link.Capacity)))
 		if link.Interface != "" {
 			fmt.Fprintf(&text, ", interface: %s", link.Interface)
+			if link.Schedule {
+				text.WriteString(", schedule: true")
+			}
 		}
 		text.WriteString("}\n")
 	}
@@ -48,6 +54,9 @@ func (p *Plan) flowText(i int) string {
 	}
 	if flow.Max > 0 {
 		text += fmt.Sprintf(", max: %.0fbit", math.Ceil(float64(flow.Max)))
+	}
+	if flow.QueueTime > 0 {
+		text += fmt.Sprintf(", queue: %dus", flow.QueueTime.Microseconds())
 	}
 	switch u := flow.Utility; u.Type {
 	case network.Log:
