@@ -2,7 +2,6 @@ package shaper
 
 import (
 	"cmp"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"slices"
@@ -11,7 +10,6 @@ import (
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 
-	"github.com/fairway-net/fairway/internal/rtnetlink"
 	"github.com/fairway-net/fairway/network"
 )
 
@@ -20,18 +18,36 @@ const maxBucketID = 0x7fff
 // Bucket is the desired state of one token bucket.
 type Bucket struct {
 	// ID is from 1 to 32767.
-	ID   uint16
+	ID uint16
+	// Rate is the most that it sends.
 	Rate network.Rate
 	// RoundTrip is that of the flow's packets, if known. It sizes the queue.
 	RoundTrip time.Duration
+	// QueueTime, if not 0, sizes the queue in its place.
+	QueueTime time.Duration
+	// Share is zero for a bucket that stands alone. Any other needs [Egress.SetLink].
+	Share Share
+}
+
+func (b Bucket) borrows() bool { return b.Share != Share{} }
+
+// usualRate is the rate for which the queue is sized.
+func (b Bucket) usualRate() byteRate {
+	if b.borrows() {
+		return min(max(toByteRate(b.Share.Usual), toByteRate(b.Share.Guarantee)), toByteRate(b.Rate))
+	}
+	return toByteRate(b.Rate)
 }
 
 // bucketState is what an Egress knows of its buckets.
 type bucketState struct {
 	// scratchClasses takes the next listing of the classes.
 	classes, scratchClasses classes
+	link                    scheduler
 	// histories is indexed by bucket ID.
 	histories []history
+	// changed is reused for each write. It has positions in the list of buckets.
+	changed []int
 	// verifiedAt has the times of the last two listings of the classes, the earlier first.
 	verifiedAt [2]time.Time
 	fairQueues support
@@ -39,13 +55,15 @@ type bucketState struct {
 
 // class is what the kernel holds for a bucket. The zero value is no bucket.
 type class struct {
-	rate byteRate
+	classParameters
 	// queue is zero if unknown.
 	queue queue
 	// fair says that the queue is fq_codel.
 	fair   bool
 	wanted bool
 }
+
+func (c class) exists() bool { return c.ceil != 0 }
 
 // classes is indexed by bucket ID.
 type classes []class
@@ -66,7 +84,7 @@ func (c classes) get(id uint16) class {
 // what has changed, and raises a rate below [MinRate] to that. It needs Prepare.
 //
 // A slow bucket that is raised a lot while it overflows loses its queued packets,
-// so that it sends again at once.
+// so that it sends again at once. So does one that gains or loses its share.
 func (e *Egress) SetBuckets(buckets []Bucket) error { return e.write(buckets, true) }
 
 // AddBuckets is SetBuckets without removing any, for as long as an earlier
@@ -77,26 +95,27 @@ func (e *Egress) write(buckets []Bucket, prune bool) error {
 	if e.buckets == nil {
 		return fmt.Errorf("%s is not prepared for shaping", e.Name)
 	}
-	changes := 0
-	for _, b := range buckets {
-		if b.ID == 0 || b.ID > maxBucketID {
-			return fmt.Errorf("bucket ID %d is not from 1 to %d", b.ID, maxBucketID)
-		}
-		if e.differs(b) {
-			changes++
-		}
+	borrowing, err := e.checkBuckets(buckets)
+	if err != nil {
+		return err
 	}
-	err := e.clearTheWay(buckets)
-	for i := 0; err == nil && i < len(buckets); i++ {
-		err = e.writeBucket(buckets[i], changes > manyChanges)
+	e.markWanted(buckets)
+	err = e.clearTheWay(buckets)
+	if borrowing && err == nil {
+		e.writeLink()
+	}
+	for i := 0; err == nil && i < len(e.changed); i++ {
+		err = e.writeBucket(buckets[e.changed[i]], len(e.changed) > manyChanges)
 	}
 	for id := range e.classes {
-		c := &e.classes[id]
-		if prune && err == nil && c.rate != 0 && !c.wanted {
-			*c, *e.history(uint16(id)) = class{}, history{}
-			e.shaper.conn.add(request{messageType: unix.RTM_DELTCLASS, header: e.classHeader(uint16(id))})
+		if c := &e.classes[id]; prune && err == nil && c.exists() && !c.wanted {
+			e.deleteClass(uint16(id))
+			*e.history(uint16(id)) = history{}
 		}
-		c.wanted = false
+		e.classes[id].wanted = false
+	}
+	if prune && !borrowing && err == nil {
+		e.removeLink()
 	}
 	if err = cmp.Or(err, e.shaper.conn.flush()); err == nil {
 		return nil
@@ -110,39 +129,72 @@ func (e *Egress) write(buckets []Bucket, prune bool) error {
 	return errors.Join(fmt.Errorf("setting the token buckets of %s: %w", e.Name, err), readErr)
 }
 
-func (e *Egress) differs(b Bucket) bool {
-	c := e.classes.get(b.ID)
-	return c.rate != toByteRate(b.Rate) || c.queue == (queue{}) || e.history(b.ID).roundTrip != b.RoundTrip
+// checkBuckets reports whether any of them has a share.
+func (e *Egress) checkBuckets(buckets []Bucket) (borrowing bool, err error) {
+	for i := range buckets {
+		b := &buckets[i]
+		if b.ID == 0 || b.ID > maxBucketID {
+			return false, fmt.Errorf("bucket ID %d is not from 1 to %d", b.ID, maxBucketID)
+		}
+		borrowing = borrowing || b.borrows()
+	}
+	if borrowing && e.link.capacity == 0 {
+		return false, fmt.Errorf("a bucket of %s has a share, but there is no link to divide", e.Name)
+	}
+	return borrowing, nil
+}
+
+// markWanted also lists in e.changed the buckets that are not as they were last written.
+func (e *Egress) markWanted(buckets []Bucket) {
+	e.changed = e.changed[:0]
+	for i, b := range buckets {
+		e.classes.grow(int(b.ID))
+		c := &e.classes[b.ID]
+		c.wanted = true
+		if c.queue == (queue{}) || e.history(b.ID).bucket != b {
+			e.changed = append(e.changed, i)
+		}
+	}
 }
 
 // writeBucket queues the requests that bring one bucket up to date. Of its class and
 // its queue, the one that falls goes first, so that no large packet meets a low rate.
 func (e *Egress) writeBucket(b Bucket, amongMany bool) (err error) {
-	e.classes.grow(int(b.ID))
-	c, rate := &e.classes[b.ID], toByteRate(b.Rate)
-	c.wanted = true
-	if !e.differs(b) {
-		return nil
+	c, wanted := &e.classes[b.ID], e.classFor(b)
+	e.history(b.ID).bucket = b
+	if c.exists() && c.parent != wanted.parent {
+		e.deleteClass(b.ID) // A class cannot change its parent.
 	}
-	e.history(b.ID).roundTrip = b.RoundTrip
-	writeRate := func() {
-		c.rate = rate
-		e.shaper.conn.add(e.classRequest(b.ID, rate, burst(rate, frameSize(e.mtu))))
+	if wanted.ceil > c.ceil {
+		e.writeClass(b.ID, wanted)
 	}
-	if rate > c.rate {
-		writeRate()
+	if !amongMany || !e.canStay(b) {
+		err = e.writeQueue(b)
 	}
-	if !amongMany || !e.canStay(b.ID, rate, b.RoundTrip) {
-		err = e.writeQueue(b.ID, rate, b.RoundTrip)
-	}
-	if rate < c.rate {
-		writeRate()
-	}
+	e.writeClass(b.ID, wanted)
 	return err
 }
 
-// Rate is a bucket's rate in the kernel, or 0 if there is no such bucket.
-func (e *Egress) Rate(id uint16) network.Rate { return e.classes.get(id).rate.rate() }
+func (e *Egress) writeClass(id uint16, wanted classParameters) {
+	if c := &e.classes[id]; c.classParameters != wanted {
+		c.classParameters = wanted
+		e.shaper.conn.add(e.classRequest(id, wanted))
+	}
+}
+
+// deleteClass removes a bucket with its queue. Its packets pass unshaped until it has a
+// class again, so the next request goes in the same batch.
+func (e *Egress) deleteClass(id uint16) {
+	conn := e.shaper.conn
+	if conn.pending >= batchSize-1 {
+		conn.failed = conn.flush()
+	}
+	conn.add(request{messageType: unix.RTM_DELTCLASS, header: e.classHeader(id)})
+	e.classes[id] = class{wanted: e.classes[id].wanted}
+}
+
+// Rate is the most that the kernel lets a bucket send, or 0 if there is no such bucket.
+func (e *Egress) Rate(id uint16) network.Rate { return e.classes.get(id).ceil.rate() }
 
 // readClasses brings e.classes into line with the kernel, and reports whether
 // they differed.
@@ -151,27 +203,27 @@ func (e *Egress) readClasses() (differed bool, err error) {
 	if e.fairQueues != absent {
 		list.header.Parent = 0 // The TBFs' classes too, which name what is under them.
 	}
-	found := &e.scratchClasses
+	found, link := &e.scratchClasses, classParameters{}
 	_, err = retryInterrupted(func() (struct{}, error) {
 		clear(*found)
+		link = classParameters{}
 		return struct{}{}, e.shaper.conn.dump(list, func(header *nl.TcMsg, attributes []byte) {
 			if id := uint16(header.Handle >> 16); id <= maxBucketID && header.Info == fairHandle(id) {
 				found.grow(int(id))
 				(*found)[id].fair = true
 				return
 			}
-			options := rtnetlink.Attribute(attributes, nl.TCA_OPTIONS)
-			parameters := rtnetlink.Attribute(options, nl.TCA_HTB_PARMS)
-			if header.Handle&^0xffff != bucketsHandle || len(parameters) < nl.SizeofTcHtbCopt {
+			if header.Handle&^0xffff != bucketsHandle {
 				return
 			}
 			id := uint16(header.Handle)
+			if id == linkID {
+				link = parseClass(header, attributes)
+				return
+			}
 			found.grow(int(id))
 			c := &(*found)[id]
-			c.rate = byteRate(nl.DeserializeTcHtbCopt(parameters).Rate.Rate)
-			if rate64 := rtnetlink.Attribute(options, nl.TCA_HTB_RATE64); len(rate64) == 8 {
-				c.rate = byteRate(binary.NativeEndian.Uint64(rate64))
-			}
+			c.classParameters = parseClass(header, attributes)
 			e.history(id).latest = parseStatistics(attributes)
 			if hasQueue := header.Info == queueHandle(id); hasQueue {
 				c.queue = e.classes.get(id).queue
@@ -185,5 +237,7 @@ func (e *Egress) readClasses() (differed bool, err error) {
 	found.grow(len(e.classes) - 1)
 	e.classes.grow(len(*found) - 1)
 	e.classes, e.scratchClasses = e.scratchClasses, e.classes
-	return !slices.Equal(e.classes, e.scratchClasses), nil
+	differed = link != e.link.class || !slices.Equal(e.classes, e.scratchClasses)
+	e.link.class = link
+	return differed, nil
 }

@@ -1,10 +1,6 @@
 package shaper
 
-import (
-	"time"
-
-	"golang.org/x/sys/unix"
-)
+import "time"
 
 // HTB sends a packet on credit, and then puts the class to sleep for as long as the packet
 // takes at the rate of that moment: 1.5 s for a frame at 8 kbit/s. No change of rate
@@ -24,7 +20,7 @@ const (
 
 // mayOwe reports whether a rise to a rate could be held up by a long debt.
 func (c class) mayOwe(rate byteRate, frame uint64) bool {
-	before, after := packetTime(c.rate, frame), packetTime(rate, frame)
+	before, after := packetTime(c.ceil, frame), packetTime(rate, frame)
 	return before > longDebt+longDebt/4 && after <= max(longDebt, before/4)
 }
 
@@ -38,9 +34,10 @@ func (c class) mayClog(rate byteRate, frame uint64) bool {
 // about to change a lot.
 func (e *Egress) clearTheWay(buckets []Bucket) error {
 	frame, listed := frameSize(e.mtu), false
-	for _, b := range buckets {
+	for _, i := range e.changed {
+		b := buckets[i]
 		c, rate := e.classes.get(b.ID), toByteRate(b.Rate)
-		if c.rate == 0 || c.rate == rate || !c.mayOwe(rate, frame) && !c.mayClog(rate, frame) {
+		if !c.exists() || c.ceil == rate || !c.mayOwe(rate, frame) && !c.mayClog(rate, frame) {
 			continue
 		}
 		if !listed {
@@ -49,9 +46,9 @@ func (e *Egress) clearTheWay(buckets []Bucket) error {
 			}
 			listed = true
 		}
-		if rate > c.rate {
-			e.forgive(b.ID, rate)
-		} else if e.history(b.ID).latest.bytes > queueLimit(rate, frame, b.RoundTrip) {
+		if rate > c.ceil {
+			e.forgive(b)
+		} else if q, _ := e.queueFor(b); e.history(b.ID).latest.bytes > q.limit {
 			e.dropQueue(b.ID)
 		}
 	}
@@ -59,8 +56,8 @@ func (e *Egress) clearTheWay(buckets []Bucket) error {
 }
 
 // forgive replaces a class that has a long debt, if its flow can spare what is queued.
-func (e *Egress) forgive(id uint16, rate byteRate) {
-	c, h, now := &e.classes[id], e.history(id), time.Now()
+func (e *Egress) forgive(b Bucket) {
+	id, h, now := b.ID, e.history(b.ID), time.Now()
 	if h.latest.debt <= longDebt {
 		return
 	}
@@ -69,10 +66,14 @@ func (e *Egress) forgive(id uint16, rate byteRate) {
 		return
 	}
 	*h = history{forgivenUntil: now.Add(max(h.forgivenUntil.Sub(now), 0) + forgiveEvery)}
-	*c = class{}
-	e.shaper.conn.add(request{messageType: unix.RTM_DELTCLASS, header: e.classHeader(id)})
-	// A class is born with all its tokens, so it gets its burst only with the next write.
-	e.shaper.conn.add(e.classRequest(id, rate, 0))
+	if b.borrows() {
+		e.writeLink()
+	}
+	e.deleteClass(id)
+	// A class is born with all its tokens, so it gets its bursts only with the next write.
+	empty := e.classFor(b)
+	empty.burst, empty.ceilBurst = 0, 0
+	e.writeClass(id, empty)
 }
 
 // canSpareQueue reports whether a queue is empty, or its flow sends on whatever it loses. A
@@ -84,6 +85,6 @@ func (e *Egress) canSpareQueue(id uint16, now time.Time) bool {
 		// fq_codel has room for far more than its limit, and HTB does not count its drops.
 		return h.latest.packets == 0 || h.latest.bytes > c.queue.limit
 	}
-	allowed := c.rate.bytesIn(now.Sub(e.verifiedAt[0])) / frameSize(e.mtu)
+	allowed := c.ceil.bytesIn(now.Sub(e.verifiedAt[0])) / frameSize(e.mtu)
 	return h.latest.packets == 0 || uint64(h.latest.drops-h.drops[0]) >= uint64(h.latest.packets)+floodFactor*allowed
 }

@@ -30,7 +30,8 @@ func parseStatistics(attributes []byte) (s statistics) {
 		s.packets, s.bytes = binary.NativeEndian.Uint32(queue), binary.NativeEndian.Uint32(queue[4:])
 		s.drops = binary.NativeEndian.Uint32(queue[8:])
 	}
-	const tokensAt = 12 // In struct tc_htb_xstats.
+	// In struct tc_htb_xstats, those of the ceil: a class that is out of the others still borrows.
+	const tokensAt = 16
 	if htb := rtnetlink.Attribute(all, nl.TCA_STATS_APP); len(htb) >= tokensAt+4 {
 		s.debt = -tick * time.Duration(int32(binary.NativeEndian.Uint32(htb[tokensAt:])))
 	}
@@ -39,9 +40,9 @@ func parseStatistics(attributes []byte) (s statistics) {
 
 // history is what a bucket's class does not remember.
 type history struct {
-	// roundTrip is the one last given.
-	roundTrip time.Duration
-	latest    statistics
+	// bucket is as last given.
+	bucket Bucket
+	latest statistics
 	// sent is the total at the later time in Egress.verifiedAt, and busy says that it had grown.
 	sent uint64
 	busy bool
@@ -71,7 +72,9 @@ func (e *Egress) ageHistories() {
 func (e *Egress) readStatistics() error {
 	_, err := retryInterrupted(func() (struct{}, error) {
 		return struct{}{}, e.shaper.conn.dump(e.listRequest(bucketsHandle), func(header *nl.TcMsg, attributes []byte) {
-			e.history(uint16(header.Handle)).latest = parseStatistics(attributes)
+			if id := uint16(header.Handle); id != linkID {
+				e.history(id).latest = parseStatistics(attributes)
+			}
 		})
 	})
 	if err != nil {

@@ -1,6 +1,7 @@
 package shaper
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"math"
@@ -9,6 +10,8 @@ import (
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
+
+	"github.com/fairway-net/fairway/internal/rtnetlink"
 )
 
 const (
@@ -34,18 +37,54 @@ func (e *Egress) queueHeader(id uint16) nl.TcMsg {
 	return nl.TcMsg{Ifindex: class.Ifindex, Parent: class.Handle, Handle: queueHandle(id)}
 }
 
-// classRequest sets rate = ceil, so a class never borrows. Unlike a TBF, an HTB
-// class keeps its tokens when its rate is rewritten.
-func (e *Egress) classRequest(id uint16, rate byteRate, burst time.Duration) request {
-	ticks := uint32(burst / tick)
+// classParameters are those of an HTB class.
+type classParameters struct {
+	// The class sends at rate whatever its parent has left, and borrows up to ceil.
+	rate, ceil byteRate
+	// burst and ceilBurst are in ticks, and quantum in bytes.
+	burst, ceilBurst, quantum, priority uint32
+	// parent is 0 for a class that has none.
+	parent uint16
+}
+
+func ticks(d time.Duration) uint32 { return uint32(d / tick) }
+
+// classRequest adds or changes a class. Unlike a TBF, it keeps its tokens when its rate is rewritten.
+func (e *Egress) classRequest(id uint16, p classParameters) request {
 	parameters := nl.TcHtbCopt{
-		Rate: rateSpec(rate), Ceil: rateSpec(rate), Buffer: ticks, Cbuffer: ticks, Quantum: uint32(frameSize(e.mtu)),
+		Rate: rateSpec(p.rate), Ceil: rateSpec(p.ceil), Buffer: p.burst, Cbuffer: p.ceilBurst, Quantum: p.quantum, Prio: p.priority,
 	}
 	var options options
 	options.add(nl.TCA_HTB_PARMS, parameters.Serialize())
-	options.add64(nl.TCA_HTB_RATE64, uint64(rate))
-	options.add64(nl.TCA_HTB_CEIL64, uint64(rate))
-	return request{messageType: unix.RTM_NEWTCLASS, flags: unix.NLM_F_CREATE, header: e.classHeader(id), kind: "htb", options: options}
+	options.add64(nl.TCA_HTB_RATE64, uint64(p.rate))
+	options.add64(nl.TCA_HTB_CEIL64, uint64(p.ceil))
+	header := e.classHeader(id)
+	header.Parent |= uint32(p.parent)
+	return request{messageType: unix.RTM_NEWTCLASS, flags: unix.NLM_F_CREATE, header: header, kind: "htb", options: options}
+}
+
+// parseClass gives zero for a class that is not HTB's.
+func parseClass(header *nl.TcMsg, attributes []byte) classParameters {
+	options := rtnetlink.Attribute(attributes, nl.TCA_OPTIONS)
+	parameters := rtnetlink.Attribute(options, nl.TCA_HTB_PARMS)
+	if len(parameters) < nl.SizeofTcHtbCopt {
+		return classParameters{}
+	}
+	rate := func(short nl.TcRateSpec, long uint16) byteRate {
+		if value := rtnetlink.Attribute(options, long); len(value) == 8 {
+			return byteRate(binary.NativeEndian.Uint64(value))
+		}
+		return byteRate(short.Rate)
+	}
+	c := nl.DeserializeTcHtbCopt(parameters)
+	p := classParameters{
+		rate: rate(c.Rate, nl.TCA_HTB_RATE64), ceil: rate(c.Ceil, nl.TCA_HTB_CEIL64),
+		burst: c.Buffer, ceilBurst: c.Cbuffer, quantum: c.Quantum, priority: c.Prio,
+	}
+	if header.Parent != netlink.HANDLE_ROOT {
+		p.parent = uint16(header.Parent)
+	}
+	return p
 }
 
 // queueRequest sets a class's queue: a TBF so fast that it never holds a packet

@@ -34,6 +34,20 @@ func burst(r byteRate, frame uint64) time.Duration {
 	return min(time.Duration(float64(bytes)/float64(r)*float64(time.Second)), time.Minute)
 }
 
+const (
+	// guaranteeBurst is short because the link's class does not hold a guarantee back, so the
+	// bursts of all the buckets may come on top of its own. What a late timer costs is borrowed.
+	guaranteeBurst = time.Millisecond
+	// linkBurst rides out a late timer. Whatever of it the link cannot take at once waits
+	// there, in front of the traffic that belongs to no flow.
+	linkBurst = 5 * time.Millisecond
+	// leastLinkPart keeps a link's rate at a hundredth of its capacity or more. HTB keeps a debt
+	// as a time, so one packet at a tiny rate would stop all borrowing for seconds after a rise.
+	leastLinkPart = 100
+	// leastFrames in a queue let a TCP see a loss by its duplicate acknowledgements.
+	leastFrames = 4
+)
+
 // queueLimit is the most bytes that wait for tokens. Twenty milliseconds keep a
 // TCP sender at the bucket's rate. Slow buckets get more, for two reasons. BBR
 // keeps several offloaded packets in flight at any rate, and in less room loses
@@ -49,9 +63,14 @@ func queueLimit(r byteRate, frame uint64, roundTrip time.Duration) uint32 {
 		r.bytesIn(min(3*roundTrip, 250*time.Millisecond)),
 		min(256<<10, r.bytesIn(40*time.Millisecond)),
 		min(32<<10, r.bytesIn(250*time.Millisecond)),
-		4*frame,
+		leastFrames*frame,
 	)
 	return uint32(min(limit, 1<<30))
+}
+
+// timedQueueLimit is queueLimit for a queue whose time is given.
+func timedQueueLimit(r byteRate, frame uint64, d time.Duration) uint32 {
+	return uint32(min(max(float64(r)*d.Seconds(), float64(leastFrames*frame)), 1<<30))
 }
 
 // codelTarget is the standing delay that fq_codel allows a connection: half of
@@ -69,6 +88,24 @@ func codelInterval(target time.Duration) time.Duration { return max(100*time.Mil
 // segments. Whole, 64 KiB would leave a 1 Mbit/s bucket twice a second.
 func largestPacket(r byteRate, frame uint64) uint32 {
 	return uint32(min(max(r.bytesIn(time.Millisecond), 2*frame), 1<<20))
+}
+
+// largestQueued keeps a few packets from filling a short queue.
+func largestQueued(limit uint32, frame uint64) uint32 { return max(limit/leastFrames, uint32(2*frame)) }
+
+// largestSharedPacket is largestPacket for all the buckets that divide a link. HTB gives a class
+// a packet in each turn however small its quantum, so weights hold only if no packet is larger
+// than the least quantum. It need not exceed an offloaded packet with the headers of its segments.
+func largestSharedPacket(capacity byteRate, frame uint64) uint32 {
+	return uint32(max(min(capacity.bytesIn(500*time.Microsecond), 80<<10), 2*frame))
+}
+
+// quantum is the bytes of so many packets, and of one at least. The kernel's is a signed number.
+func quantum(packets float64, largest uint32) uint32 {
+	if !(packets > 1) { // Or NaN.
+		return largest
+	}
+	return uint32(min(packets*float64(largest), 1<<30))
 }
 
 // packetTime is how long the largest packet takes.
