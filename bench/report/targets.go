@@ -53,6 +53,21 @@ var targets = []target{
 	{"Messages", "", "kbit/s-out", atMost(100)},
 	{"Binary", "", "MB", atMost(35)},
 	{"Scale", "", "%worst", atMost(5)},
+	{"Web", " (scheduled|own)$", "x/htb-median", atMost(1.1)},
+	{"Web", " (scheduled|own)$", "x/htb-p99", atMost(1.3)},
+	{"Web", " (scheduled|own)$", "%htb-use", atLeast(98)},
+	{"Web", " counted$", "x/htb-median", atMost(1.5)},
+	{"Web", " (counted|scheduled|own)$", "failed", atMost(0)},
+	{"IdleLink", "", "x/none-median", atMost(1.05)},
+	{"IdleLink", " (counted|scheduled|own)$", "failed", atMost(0)},
+	{"Bursts", " (scheduled|own)$", "x/htb-median", atMost(1.1)},
+	{"Bursts", " (scheduled|own)$", "x/htb-p99", atMost(1.3)},
+	{"Bursts", " (scheduled|own)$", "%htb-use", atLeast(98)},
+	{"Bursts", " counted$", "x/htb-median", atMost(1.5)},
+	{"Bursts", " (scheduled|own)$", "ms-ping-p99", atMost(3)},
+	{"Bursts", " (scheduled|own)$", "%ping-lost", atMost(0)},
+	{"Bursts", " (counted|scheduled|own)$", "failed", atMost(0)},
+	{"LongTransfers", "", "%worst", atMost(1)},
 }
 
 // judge leaves out the targets of benchmarks that did not run. It fails if one ran

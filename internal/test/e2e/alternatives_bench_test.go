@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"os"
 	"slices"
 	"strings"
 	"testing"
@@ -46,7 +47,15 @@ func contenders() []contender {
 	for _, method := range methods {
 		all = append(all, contender{"fairway-" + method.name, "cubic", method.lines, (*dumbbell).startIdle})
 	}
-	return all
+	return append(all, contender{"fairway-scheduled", "cubic", "", (*dumbbell).startScheduled})
+}
+
+// startScheduled is the default method with `schedule: true` on both links.
+func (d *dumbbell) startScheduled() {
+	text, err := os.ReadFile(d.config)
+	Check(d, err)
+	d.write(strings.ReplaceAll(string(text), "capacity:", "schedule: true, capacity:"))
+	d.startIdle()
 }
 
 // BenchmarkAlternatives gives every contender the same 22 s: all four flows start,
@@ -123,13 +132,21 @@ func (c contest) run(b *testing.B, with contender, s script, f figures) {
 
 // htbClass gives a flow of the file a class, and sends its packets there. Other
 // traffic has no class, and so passes unshaped. The bursts are of 10 ms, since tc's
-// default of one frame costs rate whenever a timer is late.
-func (d *dumbbell) htbClass(host, device, parent string, flow int, rate, ceil float64) {
-	spec := d.file().Flows[flow]
+// default of one frame costs rate whenever a timer is late. A flow with a minimum
+// is served first.
+func (l *lab) htbClass(host, device, parent string, flow int, rate, ceil float64) {
+	spec, priority := l.file().Flows[flow], 1
+	if spec.Min > 0 {
+		priority = 0
+	}
 	burst := func(mbit float64) int { return int(mbit * 1e6 / 8 / 100) }
-	d.run(host, fmt.Sprintf("tc class add dev %s parent %s classid 2:1%d htb rate %fmbit ceil %fmbit burst %d cburst %d quantum %.0f",
-		device, parent, flow, rate, ceil, burst(rate), burst(ceil), spec.Weight*traffic.FullFrame))
-	d.run(host, fmt.Sprintf("tc filter add dev %s parent 2: protocol ip u32 match ip dport %d 0xffff flowid 2:1%d", device, spec.Match.DstPorts[0].First, flow))
+	l.run(host, fmt.Sprintf("tc class add dev %s parent %s classid 2:1%d htb rate %fmbit ceil %fmbit burst %d cburst %d quantum %.0f prio %d",
+		device, parent, flow, rate, ceil, burst(rate), burst(ceil), spec.Weight*traffic.FullFrame, priority))
+	end, ports := "dport", spec.Match.DstPorts
+	if len(ports) == 0 {
+		end, ports = "sport", spec.Match.SrcPorts
+	}
+	l.run(host, fmt.Sprintf("tc filter add dev %s parent 2: protocol ip u32 match ip %s %d 0xffff flowid 2:1%d", device, end, ports[0].First, flow))
 }
 
 // limitSenders caps each flow on its own host, at its optimum with all flows on. The
@@ -143,24 +160,38 @@ func (d *dumbbell) limitSenders() {
 	}
 }
 
-// divideLinks is the best that HTB can do, where one may shape at every bottleneck:
-// each flow is sure of the same optimum, and borrows by its weight what others leave.
-// The links keep the file's headroom, and each flow has a queue that holds a long
-// round trip of its link, or half of that if the senders are near.
+// divideLinks gives each flow a queue that holds a long round trip of its link, or
+// half of that if the senders are near.
 func (d *dumbbell) divideLinks() {
-	file, rates, queue := d.file(), d.optimum(), farCable
+	queue := farCable
 	if d.far {
 		queue *= 2
 	}
+	d.borrowAtLinks(queue)
+}
+
+// borrowAtLinks is the best that HTB can do, where one may shape at every bottleneck:
+// each flow is sure of its minimum if it has one, or else of its optimum with all flows
+// on, and borrows by its weight what others leave. The links keep the file's headroom.
+// Each flow's queue holds what its link sends in the given time.
+func (l *lab) borrowAtLinks(queue time.Duration) {
+	file := l.file()
+	rates := l.optimum(func(p *solver.Problem) {
+		for i, flow := range p.Flows {
+			if flow.Min > 0 {
+				p.Flows[i].Max = flow.Min
+			}
+		}
+	})
 	for index, link := range file.Links {
 		usable := file.Usable(link)
-		d.run(link.Node, "tc qdisc add dev "+link.Interface+" parent 1:1 handle 2: htb")
-		d.run(link.Node, fmt.Sprintf("tc class add dev %s parent 2: classid 2:1 htb rate %.0fbit burst %.0[3]f cburst %.0[3]f quantum %d",
+		l.run(link.Node, "tc qdisc add dev "+link.Interface+" parent 1:1 handle 2: htb")
+		l.run(link.Node, fmt.Sprintf("tc class add dev %s parent 2: classid 2:1 htb rate %.0fbit burst %.0[3]f cburst %.0[3]f quantum %d",
 			link.Interface, usable, usable/8/200, traffic.FullFrame))
 		for i, flow := range file.Flows {
 			if slices.Contains(flow.Path, index) {
-				d.htbClass(link.Node, link.Interface, "2:1", i, rates[i], model.Mbit(usable))
-				d.run(link.Node, fmt.Sprintf("tc qdisc add dev %s parent 2:1%d bfifo limit %.0f", link.Interface, i, float64(usable/8)*queue.Seconds()))
+				l.htbClass(link.Node, link.Interface, "2:1", i, rates[i], model.Mbit(usable))
+				l.run(link.Node, fmt.Sprintf("tc qdisc add dev %s parent 2:1%d bfifo limit %.0f", link.Interface, i, float64(usable/8)*queue.Seconds()))
 			}
 		}
 	}
