@@ -4,10 +4,8 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
-	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 
 	"github.com/fairway-net/fairway/network"
@@ -44,18 +42,26 @@ type bucketState struct {
 	// scratchClasses takes the next listing of the classes.
 	classes, scratchClasses classes
 	link                    scheduler
+	numbers                 numbering
+	// strays are the minor numbers of classes that are numbered the other way.
+	strays []uint16
+	// count is that of the buckets last given.
+	count int
 	// histories is indexed by bucket ID.
 	histories []history
 	// changed is reused for each write. It has positions in the list of buckets.
 	changed []int
 	// verifiedAt has the times of the last two listings of the classes, the earlier first.
-	verifiedAt [2]time.Time
-	fairQueues support
+	verifiedAt  [2]time.Time
+	fairQueues  support
+	roundRobins roundRobins
 }
 
 // class is what the kernel holds for a bucket. The zero value is no bucket.
 type class struct {
 	classParameters
+	// tbf is the major number of its TBF, or 0 if it has none.
+	tbf uint16
 	// queue is zero if unknown.
 	queue queue
 	// fair says that the queue is fq_codel.
@@ -101,6 +107,9 @@ func (e *Egress) write(buckets []Bucket, prune bool) error {
 	}
 	e.markWanted(buckets)
 	err = e.clearTheWay(buckets)
+	if e.straysAreInTheWay() {
+		e.removeStrays()
+	}
 	if borrowing && err == nil {
 		e.writeLink()
 	}
@@ -114,8 +123,11 @@ func (e *Egress) write(buckets []Bucket, prune bool) error {
 		}
 		e.classes[id].wanted = false
 	}
-	if prune && !borrowing && err == nil {
-		e.removeLink()
+	if prune && err == nil {
+		e.removeStrays()
+		if !borrowing {
+			e.removeLink()
+		}
 	}
 	if err = cmp.Or(err, e.shaper.conn.flush()); err == nil {
 		return nil
@@ -133,8 +145,8 @@ func (e *Egress) write(buckets []Bucket, prune bool) error {
 func (e *Egress) checkBuckets(buckets []Bucket) (borrowing bool, err error) {
 	for i := range buckets {
 		b := &buckets[i]
-		if b.ID == 0 || b.ID > maxBucketID {
-			return false, fmt.Errorf("bucket ID %d is not from 1 to %d", b.ID, maxBucketID)
+		if b.ID == 0 || b.ID > e.numbers.lastID() {
+			return false, fmt.Errorf("bucket ID %d is not from 1 to %d", b.ID, e.numbers.lastID())
 		}
 		borrowing = borrowing || b.borrows()
 	}
@@ -146,7 +158,7 @@ func (e *Egress) checkBuckets(buckets []Bucket) (borrowing bool, err error) {
 
 // markWanted also lists in e.changed the buckets that are not as they were last written.
 func (e *Egress) markWanted(buckets []Bucket) {
-	e.changed = e.changed[:0]
+	e.changed, e.count = e.changed[:0], len(buckets)
 	for i, b := range buckets {
 		e.classes.grow(int(b.ID))
 		c := &e.classes[b.ID]
@@ -168,7 +180,7 @@ func (e *Egress) writeBucket(b Bucket, amongMany bool) (err error) {
 	if wanted.ceil > c.ceil {
 		e.writeClass(b.ID, wanted)
 	}
-	if !amongMany || !e.canStay(b) {
+	if !e.canStay(b, amongMany) {
 		err = e.writeQueue(b)
 	}
 	e.writeClass(b.ID, wanted)
@@ -178,7 +190,7 @@ func (e *Egress) writeBucket(b Bucket, amongMany bool) (err error) {
 func (e *Egress) writeClass(id uint16, wanted classParameters) {
 	if c := &e.classes[id]; c.classParameters != wanted {
 		c.classParameters = wanted
-		e.shaper.conn.add(e.classRequest(id, wanted))
+		e.shaper.conn.add(classRequest(e.classHeader(id), wanted))
 	}
 }
 
@@ -190,54 +202,11 @@ func (e *Egress) deleteClass(id uint16) {
 		conn.failed = conn.flush()
 	}
 	conn.add(request{messageType: unix.RTM_DELTCLASS, header: e.classHeader(id)})
+	e.forgetQueue(id)
 	e.classes[id] = class{wanted: e.classes[id].wanted}
+	h := e.history(id)
+	*h = history{bucket: h.bucket, queued: h.queued, dropped: dropCount{total: h.dropped.total}, forgivenUntil: h.forgivenUntil}
 }
 
 // Rate is the most that the kernel lets a bucket send, or 0 if there is no such bucket.
 func (e *Egress) Rate(id uint16) network.Rate { return e.classes.get(id).ceil.rate() }
-
-// readClasses brings e.classes into line with the kernel, and reports whether
-// they differed.
-func (e *Egress) readClasses() (differed bool, err error) {
-	list := e.listRequest(bucketsHandle)
-	if e.fairQueues != absent {
-		list.header.Parent = 0 // The TBFs' classes too, which name what is under them.
-	}
-	found, link := &e.scratchClasses, classParameters{}
-	_, err = retryInterrupted(func() (struct{}, error) {
-		clear(*found)
-		link = classParameters{}
-		return struct{}{}, e.shaper.conn.dump(list, func(header *nl.TcMsg, attributes []byte) {
-			if id := uint16(header.Handle >> 16); id <= maxBucketID && header.Info == fairHandle(id) {
-				found.grow(int(id))
-				(*found)[id].fair = true
-				return
-			}
-			if header.Handle&^0xffff != bucketsHandle {
-				return
-			}
-			id := uint16(header.Handle)
-			if id == linkID {
-				link = parseClass(header, attributes)
-				return
-			}
-			found.grow(int(id))
-			c := &(*found)[id]
-			c.classParameters = parseClass(header, attributes)
-			e.history(id).latest = parseStatistics(attributes)
-			if hasQueue := header.Info == queueHandle(id); hasQueue {
-				c.queue = e.classes.get(id).queue
-			}
-		})
-	})
-	if err != nil {
-		return false, fmt.Errorf("listing the token buckets of %s: %w", e.Name, err)
-	}
-	e.ageHistories()
-	found.grow(len(e.classes) - 1)
-	e.classes.grow(len(*found) - 1)
-	e.classes, e.scratchClasses = e.scratchClasses, e.classes
-	differed = link != e.link.class || !slices.Equal(e.classes, e.scratchClasses)
-	e.link.class = link
-	return differed, nil
-}

@@ -49,6 +49,7 @@ func (e *Egress) clearTheWay(buckets []Bucket) error {
 		if rate > c.ceil {
 			e.forgive(b)
 		} else if q, _ := e.queueFor(b); e.history(b.ID).latest.bytes > q.limit {
+			e.history(b.ID).loseQueued()
 			e.dropQueue(b.ID)
 		}
 	}
@@ -65,7 +66,8 @@ func (e *Egress) forgive(b Bucket) {
 		h.keepQueueUntil = now.Add(h.latest.debt + longDebt)
 		return
 	}
-	*h = history{forgivenUntil: now.Add(max(h.forgivenUntil.Sub(now), 0) + forgiveEvery)}
+	h.forgivenUntil = now.Add(max(h.forgivenUntil.Sub(now), 0) + forgiveEvery)
+	h.loseQueued()
 	if b.borrows() {
 		e.writeLink()
 	}

@@ -32,12 +32,9 @@ const (
 	absent
 )
 
-// fairHandle is the handle of a bucket's fq_codel, above those of the TBFs.
-func fairHandle(id uint16) uint32 { return (maxBucketID + uint32(id)) << 16 }
-
 // wantsFair says whether a bucket should have fq_codel in place of its TBF's FIFO.
 func (e *Egress) wantsFair(id uint16, rate byteRate) bool {
-	if e.fairQueues == absent || fairHandle(id) == bucketsHandle {
+	if major := e.numbers.fqCodel(id); e.fairQueues == absent || handle(major) == bucketsHandle || inPool(major) || major <= maxBucketID {
 		return false
 	}
 	if e.classes[id].fair {
@@ -66,28 +63,32 @@ func (e *Egress) fairRequest(id uint16, q queue, exists bool) request {
 	}
 	return request{
 		messageType: unix.RTM_NEWQDISC, flags: unix.NLM_F_CREATE | unix.NLM_F_REPLACE, kind: "fq_codel", options: options,
-		header: nl.TcMsg{Ifindex: e.classHeader(id).Ifindex, Parent: queueHandle(id) | 1, Handle: fairHandle(id)},
+		header: e.header(e.queueHeader(id).Handle|1, handle(e.numbers.fqCodel(id))),
 	}
 }
 
-// setFairQueue queues a request from fairRequest, behind that for its TBF. The
-// first ever goes alone, since each one for a missing module runs modprobe.
-func (e *Egress) setFairQueue(r request) error {
-	conn := e.shaper.conn
-	if e.fairQueues == present {
-		conn.add(r)
-		return nil
+// tryFQCodel finds out whether the kernel has fq_codel, on a bucket that wants it. That is done
+// once, since each request for a missing module runs modprobe. Without it, the bucket stays as it is.
+func (e *Egress) tryFQCodel(id uint16, q queue) error {
+	c, conn := &e.classes[id], e.shaper.conn
+	hadQueue := c.tbf != 0
+	if !hadQueue {
+		c.tbf = e.numbers.tbf(id)
+		conn.add(e.queueRequest(id, q))
 	}
 	if err := conn.flush(); err != nil {
 		return err
 	}
-	switch err := conn.do(r); {
+	switch err := conn.do(e.fairRequest(id, q, c.fair)); {
 	case errors.Is(err, unix.ENOENT):
 		e.fairQueues = absent
 	case err != nil:
 		return err
 	default:
-		e.fairQueues = present
+		e.fairQueues, c.fair = present, true
+	}
+	if !hadQueue || c.fair && inPool(c.tbf) {
+		e.dropQueue(id)
 	}
 	return nil
 }

@@ -13,18 +13,18 @@ import (
 	"github.com/fairway-net/fairway/shaper"
 )
 
-// expectQueue takes the target of the bucket's fq_codel, or "" for a FIFO.
+// expectQueue takes the target of the bucket's fq_codel, or "" for none.
 func (r *rig) expectQueue(when, target string) {
 	r.Helper()
 	got := Run(r, r.a, fmt.Sprint("tc qdisc show dev fway", r.egress.Index))
 	fair := target != ""
-	if !strings.Contains(got, "tbf 1:") || strings.Contains(got, "fq_codel") != fair || fair && !strings.Contains(got, "target "+target) {
+	if !strings.Contains(got, "qdisc tbf") || strings.Contains(got, "fq_codel") != fair || fair && !strings.Contains(got, "target "+target) {
 		r.Errorf("%s: want fq_codel %v, target %q, in\n%s", when, fair, target, got)
 	}
 	Check(r, r.egress.Verify())
 }
 
-func TestBucketsKeepTheirFIFOWithoutFQCodel(t *testing.T) {
+func TestBucketsDoWithoutFQCodel(t *testing.T) {
 	r := newRig(t)
 	r.shape("to-b", 100*network.Kbit)
 	r.egress.ForgoFQCodel()

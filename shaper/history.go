@@ -2,7 +2,6 @@ package shaper
 
 import (
 	"encoding/binary"
-	"fmt"
 	"time"
 
 	"github.com/vishvananda/netlink/nl"
@@ -17,6 +16,8 @@ type statistics struct {
 	// sent, in bytes, and drops are running totals.
 	sent  uint64
 	drops uint32
+	// shortages is a running total of the times that it had to wait or borrow.
+	shortages uint32
 	// debt is as of the last packet sent.
 	debt time.Duration
 }
@@ -26,13 +27,14 @@ func parseStatistics(attributes []byte) (s statistics) {
 	if basic := rtnetlink.Attribute(all, nl.TCA_STATS_BASIC); len(basic) >= 8 {
 		s.sent = binary.NativeEndian.Uint64(basic)
 	}
-	if queue := rtnetlink.Attribute(all, nl.TCA_STATS_QUEUE); len(queue) >= 12 {
+	if queue := rtnetlink.Attribute(all, nl.TCA_STATS_QUEUE); len(queue) >= 20 {
 		s.packets, s.bytes = binary.NativeEndian.Uint32(queue), binary.NativeEndian.Uint32(queue[4:])
-		s.drops = binary.NativeEndian.Uint32(queue[8:])
+		s.drops, s.shortages = binary.NativeEndian.Uint32(queue[8:]), binary.NativeEndian.Uint32(queue[16:])
 	}
-	// In struct tc_htb_xstats, those of the ceil: a class that is out of the others still borrows.
-	const tokensAt = 16
+	// In struct tc_htb_xstats. The tokens are the ceil's: a class that is out of the others still borrows.
+	const borrowsAt, tokensAt = 4, 16
 	if htb := rtnetlink.Attribute(all, nl.TCA_STATS_APP); len(htb) >= tokensAt+4 {
+		s.shortages += binary.NativeEndian.Uint32(htb[borrowsAt:])
 		s.debt = -tick * time.Duration(int32(binary.NativeEndian.Uint32(htb[tokensAt:])))
 	}
 	return s
@@ -46,6 +48,12 @@ type history struct {
 	// sent is the total at the later time in Egress.verifiedAt, and busy says that it had grown.
 	sent uint64
 	busy bool
+	// The same for shortages, which say that packets have queued.
+	shortages uint32
+	queued    bool
+	// idleListings is how many in a row have found it not busy.
+	idleListings uint32
+	dropped      dropCount
 	// drops are the totals at the times in Egress.verifiedAt.
 	drops [2]uint32
 	// forgivenUntil is when the debts that were forgiven are all forgiveEvery apart.
@@ -65,20 +73,11 @@ func (e *Egress) ageHistories() {
 	for id := range e.histories {
 		h := &e.histories[id]
 		h.sent, h.busy = h.latest.sent, h.latest.sent != h.sent
+		h.shortages, h.queued = h.latest.shortages, h.latest.shortages != h.shortages
+		h.idleListings++
+		if h.busy {
+			h.idleListings = 0
+		}
 		h.drops = [2]uint32{h.drops[1], h.latest.drops}
 	}
-}
-
-func (e *Egress) readStatistics() error {
-	_, err := retryInterrupted(func() (struct{}, error) {
-		return struct{}{}, e.shaper.conn.dump(e.listRequest(bucketsHandle), func(header *nl.TcMsg, attributes []byte) {
-			if id := uint16(header.Handle); id != linkID {
-				e.history(id).latest = parseStatistics(attributes)
-			}
-		})
-	})
-	if err != nil {
-		return fmt.Errorf("listing the queues: %w", err)
-	}
-	return nil
 }

@@ -15,27 +15,10 @@ import (
 )
 
 const (
-	// bucketsHandle is the HTB qdisc's handle. The eBPF program knows it too.
-	bucketsHandle = 0xfa17 << 16
-	tick          = 64 // Nanoseconds in HTB's unit of time.
+	tick = 64 // Nanoseconds in HTB's unit of time.
+	// instant is a rate at which the largest packet takes under a nanosecond.
+	instant byteRate = 1 << 52
 )
-
-func (e *Egress) classHeader(id uint16) nl.TcMsg {
-	return nl.TcMsg{Ifindex: int32(e.buckets.Attrs().Index), Parent: bucketsHandle, Handle: bucketsHandle | uint32(id)}
-}
-
-// listRequest asks for the classes of a qdisc, or of all if the handle is 0.
-func (e *Egress) listRequest(handle uint32) request {
-	return request{messageType: unix.RTM_GETTCLASS, header: nl.TcMsg{Ifindex: e.classHeader(0).Ifindex, Parent: handle}}
-}
-
-// queueHandle is the handle of a bucket's TBF.
-func queueHandle(id uint16) uint32 { return uint32(id) << 16 }
-
-func (e *Egress) queueHeader(id uint16) nl.TcMsg {
-	class := e.classHeader(id)
-	return nl.TcMsg{Ifindex: class.Ifindex, Parent: class.Handle, Handle: queueHandle(id)}
-}
 
 // classParameters are those of an HTB class.
 type classParameters struct {
@@ -50,7 +33,7 @@ type classParameters struct {
 func ticks(d time.Duration) uint32 { return uint32(d / tick) }
 
 // classRequest adds or changes a class. Unlike a TBF, it keeps its tokens when its rate is rewritten.
-func (e *Egress) classRequest(id uint16, p classParameters) request {
+func classRequest(header nl.TcMsg, p classParameters) request {
 	parameters := nl.TcHtbCopt{
 		Rate: rateSpec(p.rate), Ceil: rateSpec(p.ceil), Buffer: p.burst, Cbuffer: p.ceilBurst, Quantum: p.quantum, Prio: p.priority,
 	}
@@ -58,7 +41,6 @@ func (e *Egress) classRequest(id uint16, p classParameters) request {
 	options.add(nl.TCA_HTB_PARMS, parameters.Serialize())
 	options.add64(nl.TCA_HTB_RATE64, uint64(p.rate))
 	options.add64(nl.TCA_HTB_CEIL64, uint64(p.ceil))
-	header := e.classHeader(id)
 	header.Parent |= uint32(p.parent)
 	return request{messageType: unix.RTM_NEWTCLASS, flags: unix.NLM_F_CREATE, header: header, kind: "htb", options: options}
 }
@@ -89,9 +71,8 @@ func parseClass(header *nl.TcMsg, attributes []byte) classParameters {
 
 // queueRequest sets a class's queue: a TBF so fast that it never holds a packet
 // back. It is there because it splits offloaded packets, which HTB, the FIFOs and
-// fq_codel do not, and for its byte limit where there is no fq_codel under it.
+// fq_codel do not, and for its byte limit where it has its own FIFO under it.
 func (e *Egress) queueRequest(id uint16, q queue) request {
-	const instant byteRate = 1 << 52 // The largest packet takes under a nanosecond.
 	parameters := nl.TcTbfQopt{Rate: rateSpec(instant), Limit: q.limit}
 	var options options
 	options.add(nl.TCA_TBF_PARMS, parameters.Serialize())
@@ -109,17 +90,21 @@ func rateSpec(rate byteRate) nl.TcRateSpec {
 	return nl.TcRateSpec{Linklayer: nl.LINKLAYER_ETHERNET, Rate: uint32(min(rate, math.MaxUint32))}
 }
 
-// ensureHTB makes an HTB qdisc the root of one of Fairway's devices. A packet
-// that selects no class passes it unshaped.
-func (s *Shaper) ensureHTB(device netlink.Link) error {
+// htbRequest adds an HTB qdisc. A packet that selects no class passes it unshaped.
+func htbRequest(header nl.TcMsg) request {
 	parameters := nl.TcHtbGlob{Version: 3, Rate2Quantum: 10}
 	var options options
 	options.add(nl.TCA_HTB_INIT, parameters.Serialize())
 	options.add32(nl.TCA_HTB_DIRECT_QLEN, 1000)
-	add := request{
+	return request{
 		messageType: unix.RTM_NEWQDISC, flags: unix.NLM_F_CREATE | unix.NLM_F_REPLACE | unix.NLM_F_EXCL, kind: "htb", options: options,
-		header: nl.TcMsg{Ifindex: int32(device.Attrs().Index), Parent: netlink.HANDLE_ROOT, Handle: bucketsHandle},
+		header: header,
 	}
+}
+
+// ensureHTB makes an HTB qdisc the root of one of Fairway's devices.
+func (s *Shaper) ensureHTB(device netlink.Link) error {
+	add := htbRequest(nl.TcMsg{Ifindex: int32(device.Attrs().Index), Parent: netlink.HANDLE_ROOT, Handle: bucketsHandle})
 	if err := s.conn.do(add); err != nil && !errors.Is(err, unix.EEXIST) {
 		return fmt.Errorf("adding an HTB qdisc to %s: %w", device.Attrs().Name, needsModule(err, "sch_htb", "CONFIG_NET_SCH_HTB"))
 	}

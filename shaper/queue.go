@@ -2,6 +2,7 @@ package shaper
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"math"
 	"time"
@@ -39,8 +40,8 @@ func limitSuits(limit, wanted uint32, b Bucket) bool {
 	return suits(limit, wanted) && uint64(limit) <= uint64(wanted)+extra
 }
 
-// queueFor gives the queue that a bucket should have, and the size that no packet may
-// exceed even for a while.
+// queueFor gives the queue that a bucket should have, and a size that its largest packet
+// must not exceed even within the slack of suits.
 func (e *Egress) queueFor(b Bucket) (q queue, mostLargest uint32) {
 	frame, usual := frameSize(e.mtu), b.usualRate()
 	q.limit, mostLargest = queueLimit(usual, frame, b.RoundTrip), math.MaxUint32
@@ -48,9 +49,9 @@ func (e *Egress) queueFor(b Bucket) (q queue, mostLargest uint32) {
 		q.limit = timedQueueLimit(usual, frame, b.QueueTime)
 	}
 	if b.borrows() {
-		mostLargest = largestSharedPacket(e.link.capacity, frame)
+		mostLargest = largestInTurn(quantum(b.Share.Quantum, frame), frame)
 	}
-	q.largest = min(largestPacket(toByteRate(b.Rate), frame), largestQueued(q.limit, frame), mostLargest)
+	q.largest = min(largestPacket(usual, frame), largestQueued(q.limit, frame), mostLargest)
 	q.target = codelTarget(usual, q.limit)
 	return q, mostLargest
 }
@@ -59,52 +60,134 @@ func (e *Egress) queueFor(b Bucket) (q queue, mostLargest uint32) {
 func (e *Egress) writeQueue(b Bucket) error {
 	id, c := b.ID, &e.classes[b.ID]
 	q, mostLargest := e.queueFor(b)
-	fair := e.wantsFair(id, b.usualRate())
-	if c.fair && !fair {
-		e.dropQueue(id) // Only a new TBF comes with a FIFO.
+	if e.fairQueues == untried && e.wantsFair(id, b.usualRate()) {
+		if err := e.tryFQCodel(id, q); err != nil {
+			return err
+		}
 	}
-	// Under fq_codel the TBF's own limit does not apply.
-	if !suits(c.queue.largest, q.largest) || c.queue.largest > mostLargest || !c.fair && !limitSuits(c.queue.limit, q.limit, b) {
+	fair := e.wantsFair(id, b.usualRate())
+	if err := e.dropOtherQueue(id, fair); err != nil {
+		return err
+	}
+	isNew := c.tbf == 0
+	if isNew {
+		c.tbf = e.numbers.tbf(id)
+		if !fair && e.mayHaveRoundRobin(id) {
+			c.tbf = e.roundRobins.take()
+		}
+	}
+	// The TBF's own limit applies only to its own FIFO.
+	r := e.roundRobins.under(c.tbf)
+	ownFIFO, fits := !c.fair && r == nil, limitSuits(c.queue.limit, q.limit, b)
+	if !suits(c.queue.largest, q.largest) || c.queue.largest > mostLargest || ownFIFO && !fits {
 		e.shaper.conn.add(e.queueRequest(id, q))
 		c.queue.largest = q.largest
-		if !c.fair {
+		if ownFIFO {
 			c.queue.limit = q.limit
 		}
 	}
-	if !fair || c.fair && limitSuits(c.queue.limit, q.limit, b) && suits(c.queue.target, q.target) {
-		return nil
-	}
-	err := e.setFairQueue(e.fairRequest(id, q, c.fair))
-	if err == nil && e.fairQueues == present {
+	switch {
+	case fair && (!c.fair || !fits || !suits(c.queue.target, q.target)):
+		e.shaper.conn.add(e.fairRequest(id, q, c.fair))
 		c.queue.limit, c.queue.target, c.fair = q.limit, q.target, true
+	case r != nil && isNew:
+		c.queue.limit = q.limit
+		e.addRoundRobin(r, b, q)
+	case r != nil && !fits:
+		// Only the FIFOs that are in use follow closely.
+		if _, err := e.inspectRoundRobin(r, false); err != nil {
+			return err
+		}
+		c.queue.limit = q.limit
+		e.fitRoundRobin(r, b, q)
 	}
-	return err
+	return nil
+}
+
+// dropOtherQueue removes a queue that cannot be changed into the one wanted.
+func (e *Egress) dropOtherQueue(id uint16, fair bool) error {
+	c := e.classes[id]
+	r := e.roundRobins.under(c.tbf)
+	switch {
+	case c.fair && !fair, r != nil && (fair || !e.roundRobins.enabled):
+		e.dropQueue(id) // Only a new TBF comes with a FIFO.
+	case r != nil && c.queue == (queue{}):
+		// It is an earlier process's, or a write has failed.
+		*r = roundRobin{tbf: r.tbf}
+		intact, err := e.inspectRoundRobin(r, true)
+		if err != nil {
+			return err
+		}
+		if intact {
+			e.writeRoundRobinFilter(r)
+		} else {
+			e.dropQueue(id)
+		}
+	}
+	return nil
 }
 
 // dropQueue removes a bucket's qdiscs with their packets.
 func (e *Egress) dropQueue(id uint16) {
 	e.shaper.conn.add(request{messageType: unix.RTM_DELQDISC, header: e.queueHeader(id)})
-	e.classes[id].queue, e.classes[id].fair = queue{}, false
+	e.forgetQueue(id)
 }
 
-// canStay reports whether the queue of an idle bucket will do at a rate until its flow sends,
-// though it may be far too deep.
-func (e *Egress) canStay(b Bucket) bool {
-	c := e.classes[b.ID]
-	q, _ := e.queueFor(b)
-	return !e.history(b.ID).busy && suits(min(c.queue.limit, q.limit), q.limit) && !c.mayClog(toByteRate(b.Rate), frameSize(e.mtu))
+func (e *Egress) forgetQueue(id uint16) {
+	c := &e.classes[id]
+	e.roundRobins.release(c.tbf)
+	e.history(id).endQueue()
+	c.tbf, c.queue, c.fair = 0, queue{}, false
 }
 
-// fitQueues makes the changes that were put off, to the queues of flows that send.
+// canStay reports whether the queue of an idle bucket will do until its flow sends. Among
+// many changes it will even if it is far too deep, or its packets too large for its turn.
+func (e *Egress) canStay(b Bucket, amongMany bool) bool {
+	c := &e.classes[b.ID]
+	if !amongMany && !b.borrows() || e.history(b.ID).busy || c.mayClog(toByteRate(b.Rate), frameSize(e.mtu)) {
+		return false
+	}
+	q, mostLargest := e.queueFor(b)
+	if amongMany {
+		return suits(min(c.queue.limit, q.limit), q.limit)
+	}
+	return limitSuits(c.queue.limit, q.limit, b) && c.queue.largest <= mostLargest
+}
+
+// fitQueues makes the changes that were put off, and those that the traffic calls for.
 func (e *Egress) fitQueues() error {
 	var err error
 	for id := 0; err == nil && id < len(e.classes); id++ {
-		if c, h := e.classes[id], e.history(uint16(id)); h.busy && c.queue != (queue{}) {
-			err = e.writeQueue(h.bucket)
+		if e.classes[id].queue != (queue{}) {
+			err = e.fitQueue(uint16(id))
 		}
 	}
 	if err = cmp.Or(err, e.shaper.conn.flush()); err != nil {
-		return fmt.Errorf("resizing the queues of %s: %w", e.Name, err)
+		return fmt.Errorf("checking the queues of %s: %w", e.Name, err)
 	}
 	return nil
+}
+
+func (e *Egress) fitQueue(id uint16) error {
+	c, h := &e.classes[id], e.history(id)
+	r := e.roundRobins.under(c.tbf)
+	switch {
+	case r == nil && !c.fair && e.mayHaveRoundRobin(id) && !e.wantsFair(id, h.bucket.usualRate()) && e.canSpareQueue(id, time.Now()),
+		r != nil && e.count > fewBuckets && h.idleListings >= idleListings && h.latest.packets == 0:
+		h.loseQueued()
+		e.dropQueue(id)
+	case r != nil && (h.busy || h.drops[0] != h.drops[1] || r.sending != 0):
+		intact, err := e.inspectRoundRobin(r, true)
+		if err != nil {
+			return err
+		}
+		if !intact {
+			return errors.New("one was changed or removed")
+		}
+		q, _ := e.queueFor(h.bucket)
+		e.fitRoundRobin(r, h.bucket, q)
+	case !h.busy:
+		return nil
+	}
+	return e.writeQueue(h.bucket)
 }

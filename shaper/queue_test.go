@@ -11,6 +11,7 @@ import (
 
 func TestQueuesRestWhileRatesWaver(t *testing.T) {
 	r := newRig(t)
+	r.onlyFIFO = true
 	r.shape("to-b", 10*network.Mbit)
 	writes := WatchTC(t, r.a)
 	for _, mbit := range []network.Rate{12, 9, 7, 13, 10} {
@@ -29,6 +30,7 @@ func TestQueuesRestWhileRatesWaver(t *testing.T) {
 func TestIdleQueuesShrinkOnlyOnceTheyAreUsed(t *testing.T) {
 	const n = 200
 	r := newRig(t)
+	r.onlyFIFO = true
 	r.shape("to-b", 100*network.Kbit)
 	r.egress.ForgoFQCodel()
 	takes := func(what string, want Writes, change func() error) error {

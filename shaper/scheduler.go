@@ -8,9 +8,6 @@ import (
 	"github.com/fairway-net/fairway/network"
 )
 
-// linkID is the class under which the buckets with shares are leaves.
-const linkID = maxBucketID + 1
-
 // Share is a bucket's part of a link that it divides with others, packet by packet.
 type Share struct {
 	// Guarantee is what the bucket gets whatever the others send. The link's rate does not
@@ -19,7 +16,7 @@ type Share struct {
 	// Usual is the rate that it gets most of the time, and sizes its queue.
 	Usual network.Rate
 	// Quantum is its weight in what the guarantees leave, from 1 up. It is the number of
-	// largest packets that it sends in its turn, so large ones keep the others waiting.
+	// full frames that it sends in its turn, so large ones keep the others waiting.
 	Quantum float64
 }
 
@@ -31,7 +28,7 @@ type scheduler struct {
 }
 
 // SetLink describes the link that buckets with shares divide, and must come before any of
-// them. Its capacity sizes their packets, and its rate holds until SetLinkRate. It writes nothing.
+// them. Its rate holds until SetLinkRate. It writes nothing.
 func (e *Egress) SetLink(capacity, rate network.Rate) {
 	e.link.capacity, e.link.rate = toByteRate(capacity), toByteRate(rate)
 }
@@ -60,7 +57,7 @@ func (e *Egress) writeLink() {
 	}
 	if wanted != e.link.class {
 		e.link.class = wanted
-		e.shaper.conn.add(e.classRequest(linkID, wanted))
+		e.shaper.conn.add(classRequest(e.classHeader(linkID), wanted))
 	}
 }
 
@@ -79,7 +76,7 @@ func (e *Egress) classFor(b Bucket) classParameters {
 	p := classParameters{rate: ceil, ceil: ceil, burst: tokens, ceilBurst: tokens, quantum: uint32(frame)}
 	if b.borrows() {
 		p.parent, p.rate, p.burst = linkID, min(toByteRate(b.Share.Guarantee), ceil), ticks(guaranteeBurst)
-		p.quantum = quantum(b.Share.Quantum, largestSharedPacket(e.link.capacity, frame))
+		p.quantum = quantum(b.Share.Quantum, frame)
 	}
 	return p
 }

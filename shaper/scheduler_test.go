@@ -27,7 +27,9 @@ func (r *rig) divide(capacity network.Rate, buckets ...shaper.Bucket) {
 	Check(r, err)
 	if capacity > 0 {
 		r.egress.SetLink(capacity, capacity)
+		r.egress.NumberApart()
 	}
+	queues := r.useRoundRobin()
 	spec := ebpf.Spec{Ethernet: r.egress.Ethernet}
 	spec.Return, err = r.egress.Prepare()
 	Check(r, err)
@@ -40,7 +42,11 @@ func (r *rig) divide(capacity network.Rate, buckets ...shaper.Bucket) {
 	r.Cleanup(func() { _ = c.Close() })
 	r.classifier = c
 	Check(r, r.egress.AddBuckets(buckets))
-	Check(r, r.egress.Attach(shaper.Programs(c.Programs())))
+	programs := shaper.Programs(c.Programs())
+	if capacity > 0 {
+		programs.Bucket = queues.BucketApart
+	}
+	Check(r, r.egress.Attach(programs))
 	Check(r, r.egress.SetBuckets(buckets))
 }
 
@@ -125,6 +131,7 @@ func TestAShareNeedsALink(t *testing.T) {
 
 func TestOnlyChangedSharesAreWritten(t *testing.T) {
 	r := newRig(t)
+	r.onlyFIFO, r.withoutFQCodel = true, true
 	buckets := []shaper.Bucket{sharing(1, 40*mbit, mbit, 3), sharing(2, 40*mbit, mbit, 1)}
 	r.divide(40*mbit, buckets...)
 	for _, step := range []struct {
@@ -152,15 +159,15 @@ func TestOnlyChangedSharesAreWritten(t *testing.T) {
 func TestVerifyNoticesDamageToShares(t *testing.T) {
 	r := newRig(t)
 	for _, damage := range []string{
-		"class change dev IFB classid fa17:8000 htb rate 9mbit",
+		"class change dev IFB classid fa17:ffff htb rate 9mbit",
 		"class change dev IFB classid LEAF htb rate 2mbit ceil 40mbit",
 		"class change dev IFB classid LEAF htb rate 1mbit ceil 40mbit quantum 9000",
 		"class del dev IFB classid LEAF",
-		"class add dev IFB parent fa17:8000 classid fa17:77 htb rate 9mbit",
+		"class add dev IFB parent fa17:ffff classid fa17:77 htb rate 9mbit",
 	} {
 		r.divide(40*mbit, sharing(1, 40*mbit, mbit, 1))
 		Check(t, r.egress.Verify())
-		r.tc(strings.ReplaceAll(damage, "LEAF", "fa17:1"))
+		r.tc(strings.ReplaceAll(damage, "LEAF", "fa17:8000"))
 		if r.egress.Verify() == nil {
 			t.Errorf("%q went unnoticed", damage)
 		}

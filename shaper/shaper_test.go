@@ -28,6 +28,10 @@ type rig struct {
 	shaper     *shaper.Shaper
 	egress     *shaper.Egress
 	classifier *ebpf.Classifier
+	// onlyFIFO leaves the buckets without round robins, and withoutFQCodel without that.
+	onlyFIFO, withoutFQCodel bool
+	// allPorts shapes all that the host sends.
+	allPorts bool
 }
 
 func newRig(t testing.TB, commands ...string) *rig {
@@ -50,12 +54,15 @@ func (r *rig) shape(name string, rate network.Rate) {
 	if r.egress.NeedsTCX {
 		NeedTCX(r)
 	}
+	r.useRoundRobin()
 	back, err := r.egress.Prepare()
 	Check(r, err)
 	r.set(rate)
-	c, err := ebpf.Load(ebpf.Spec{Ethernet: r.egress.Ethernet, Return: back, Flows: []ebpf.Flow{
-		{Match: network.Match{DstPorts: []network.PortRange{{First: shapedPort, Last: shapedPort}}}, Bucket: 1},
-	}})
+	flow := ebpf.Flow{Bucket: 1}
+	if !r.allPorts {
+		flow.Match.DstPorts = []network.PortRange{{First: shapedPort, Last: shapedPort}}
+	}
+	c, err := ebpf.Load(ebpf.Spec{Ethernet: r.egress.Ethernet, Return: back, Flows: []ebpf.Flow{flow}})
 	Check(r, err)
 	r.Cleanup(func() { _ = c.Close() })
 	r.classifier = c
@@ -63,6 +70,19 @@ func (r *rig) shape(name string, rate network.Rate) {
 	if r.egress.NeedsTCX {
 		Check(r, r.a.Do(func() error { return c.AttachTCX(r.egress.Index) }))
 	}
+}
+
+func (r *rig) useRoundRobin() ebpf.QueuePrograms {
+	r.Helper()
+	programs, err := ebpf.LoadQueuePrograms()
+	Check(r, err)
+	if !r.onlyFIFO {
+		r.egress.UseRoundRobin(programs.RoundRobin)
+	}
+	if r.withoutFQCodel {
+		r.egress.ForgoFQCodel()
+	}
+	return programs
 }
 
 func (r *rig) set(rate network.Rate) {
@@ -198,7 +218,7 @@ func TestBucketsEqualTheDesiredState(t *testing.T) {
 	r.shape("to-b", network.Mbit)
 	for _, n := range []int{4096, 3, 0} {
 		Check(t, r.egress.SetBuckets(manyBuckets(n, 5*network.Mbit)))
-		classes := Run(t, r.a, fmt.Sprintf("tc class show dev fway%d", r.egress.Index))
+		classes := Run(t, r.a, fmt.Sprintf("tc class show dev fway%d parent fa17:", r.egress.Index))
 		if got, at := strings.Count(classes, "class htb"), strings.Count(classes, "rate 5Mbit"); got != n || at != n {
 			t.Errorf("%d classes, %d of them at the rate, want %d", got, at, n)
 		}

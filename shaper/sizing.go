@@ -93,19 +93,31 @@ func largestPacket(r byteRate, frame uint64) uint32 {
 // largestQueued keeps a few packets from filling a short queue.
 func largestQueued(limit uint32, frame uint64) uint32 { return max(limit/leastFrames, uint32(2*frame)) }
 
-// largestSharedPacket is largestPacket for all the buckets that divide a link. HTB gives a class
-// a packet in each turn however small its quantum, so weights hold only if no packet is larger
-// than the least quantum. It need not exceed an offloaded packet with the headers of its segments.
-func largestSharedPacket(capacity byteRate, frame uint64) uint32 {
-	return uint32(max(min(capacity.bytesIn(500*time.Microsecond), 80<<10), 2*frame))
+// largestInTurn bounds the packets of a bucket that borrows. HTB gives a class a packet in each
+// turn however small its quantum, so weights hold only if packets fit their quanta. A TBF drops a
+// frame that is too large, so a single one has room for the link header of any device.
+func largestInTurn(quantum uint32, frame uint64) uint32 { return max(quantum, uint32(frame)+128) }
+
+// largestOffloaded is the usual limit of an offloaded packet, with the headers of its segments.
+const largestOffloaded = 80 << 10
+
+// quantum is the bytes of so many frames, and of one at least. The kernel's is a signed number.
+func quantum(frames float64, frame uint64) uint32 {
+	if !(frames > 1) { // Or NaN.
+		return uint32(frame)
+	}
+	return uint32(min(frames*float64(frame), 1<<30))
 }
 
-// quantum is the bytes of so many packets, and of one at least. The kernel's is a signed number.
-func quantum(packets float64, largest uint32) uint32 {
-	if !(packets > 1) { // Or NaN.
-		return largest
+// crowdedLimit is the limit of one of a crowd of FIFOs that have standing queues. Alone it has the
+// whole queue. Many have three times that among them, unless its time was given: each has the drops
+// of its own connections, and they time out sooner in a short queue than in a part of a long one.
+func crowdedLimit(q queue, crowd int, queueTime time.Duration) uint32 {
+	limit := 3 * uint64(q.limit) / uint64(crowd+2)
+	if queueTime > 0 {
+		limit = uint64(q.limit) / uint64(crowd)
 	}
-	return uint32(min(packets*float64(largest), 1<<30))
+	return max(uint32(limit), q.largest)
 }
 
 // packetTime is how long the largest packet takes.
