@@ -9,6 +9,7 @@ import (
 	"github.com/fairway-net/fairway/bus"
 	"github.com/fairway-net/fairway/internal/control"
 	"github.com/fairway-net/fairway/internal/datapath"
+	"github.com/fairway-net/fairway/internal/peers"
 	"github.com/fairway-net/fairway/internal/planner"
 	"github.com/fairway-net/fairway/internal/rounds"
 	"github.com/fairway-net/fairway/internal/wire"
@@ -38,8 +39,10 @@ type loop struct {
 	diagnosis     diagnosis
 
 	sampledAt time.Duration
-	// settingsBuffer is reused, and appliedGeneration is that of the rates at the last Apply.
-	settingsBuffer    []datapath.Setting
+	// glanceAt is when to look at the flows that are bursting, or never.
+	glanceAt time.Duration
+	// appliedGeneration is that of the rates at the last Apply.
+	decided           settings
 	appliedGeneration uint64
 }
 
@@ -54,8 +57,8 @@ func newLoop(config Config, p *planner.Plan, d *datapath.Datapath, m messenger, 
 		return nil, err
 	}
 	l := &loop{
-		config: config, now: now, node: node, datapath: d, bus: m, solves: solves,
-		statusBuilder: statusBuilder{name: config.Node, version: config.Version, dryRun: config.DryRun, node: node, bucketRate: d.Rate},
+		config: config, now: now, node: node, datapath: d, bus: m, solves: solves, glanceAt: peers.Never,
+		statusBuilder: statusBuilder{name: config.Node, version: config.Version, dryRun: config.DryRun, node: node, datapath: d},
 		diagnosis:     diagnosis{name: config.Node, log: config.Log, logged: map[string]loggedProblem{}},
 	}
 	l.adopt(p)
@@ -65,7 +68,7 @@ func newLoop(config Config, p *planner.Plan, d *datapath.Datapath, m messenger, 
 // adopt brings the loop's own state into line with a plan.
 func (l *loop) adopt(p *planner.Plan) {
 	flows := p.FlowsOf(l.config.Node)
-	l.plan, l.settingsBuffer = p, make([]datapath.Setting, len(flows))
+	l.plan, l.decided = p, newSettings(len(flows), len(p.LinksOf(l.config.Node)))
 	l.meter.adopt(flows, p.LinksOf(l.config.Node))
 	l.diagnosis.expectPackets(l.now())
 }
@@ -95,11 +98,11 @@ func (l *loop) period() time.Duration {
 	return sampleEvery
 }
 
+// settings gives the datapath the schedules, and returns the flows' settings to go with them.
 func (l *loop) settings() []datapath.Setting {
-	for i := range l.settingsBuffer {
-		l.settingsBuffer[i] = datapath.Setting{Rate: l.node.Rate(i), RoundTrip: l.node.RoundTrip(i)}
-	}
-	return l.settingsBuffer
+	l.decided.read(l.node)
+	l.datapath.SetSchedules(l.decided.schedules)
+	return l.decided.flows
 }
 
 // run has all the waiting. What it calls goes by l.now alone.
@@ -132,6 +135,8 @@ func (l *loop) run(ctx context.Context) error {
 			l.receive(delivery)
 		case <-sampling.ticks:
 			l.tick()
+		case bucket := <-l.datapath.Bursts():
+			l.burst(bucket)
 		case finish := <-l.solves.finished:
 			finish()
 		case <-due.C:
@@ -150,6 +155,9 @@ func (l *loop) advance() (time.Duration, error) {
 	for range len(l.bus.Inbox()) {
 		l.receive(<-l.bus.Inbox())
 	}
+	if l.now() >= l.glanceAt {
+		l.glance()
+	}
 	next, err := l.node.Advance(l.now())
 	if err != nil {
 		return 0, err
@@ -158,7 +166,21 @@ func (l *loop) advance() (time.Duration, error) {
 		l.appliedGeneration = generation
 		l.datapath.Apply(l.settings())
 	}
-	return next, nil
+	return min(next, l.glanceAt), nil
+}
+
+func (l *loop) burst(bucket datapath.BucketID) {
+	if flow, found := l.datapath.FlowOf(bucket); found {
+		l.node.Burst(flow, l.now())
+		l.glanceAt = min(l.glanceAt, l.now())
+	}
+}
+
+func (l *loop) glance() {
+	l.glanceAt = peers.Never
+	if l.node.Glance(l.datapath.Glance, l.now()) {
+		l.glanceAt = l.now() + control.GlanceEvery
+	}
 }
 
 func (l *loop) tick() {

@@ -1,11 +1,13 @@
 package agent
 
 import (
+	"math"
 	"time"
 
 	"github.com/fairway-net/fairway/bus"
 	"github.com/fairway-net/fairway/internal/catalog"
 	"github.com/fairway-net/fairway/internal/control"
+	"github.com/fairway-net/fairway/internal/datapath"
 	"github.com/fairway-net/fairway/network"
 )
 
@@ -14,7 +16,7 @@ type statusBuilder struct {
 	name, version string
 	dryRun        bool
 	node          *control.Node
-	bucketRate    func(flow int) network.Rate
+	datapath      *datapath.Datapath
 }
 
 // statuses has one for each flow and link, and then the node's.
@@ -22,29 +24,65 @@ func (r *statusBuilder) statuses(c *catalog.Catalog, m *meter, problems []string
 	now := time.Now().UTC()
 	statuses := make([]bus.Status, 0, len(m.flows)+len(m.links)+1)
 	for i, flow := range m.flows {
-		view := r.node.Flow(i)
-		statuses = append(statuses, bus.FlowStatus{
-			Name: flow.Name, Node: r.name, Time: now, Rate: whole(r.bucketRate(i)), Measured: whole(m.rate(flow.bytes)),
-			Price: view.Price, Path: view.Path, Shares: view.Shares, PathConflict: view.Conflict,
-			LimitedBy: view.LimitedBy, Matched: flow.matched,
-		})
+		statuses = append(statuses, r.flowStatus(i, flow, m.rate(flow.bytes), now))
 	}
 	for i, link := range m.links {
-		view := r.node.Link(i)
-		status := bus.LinkStatus{
-			Name: link.Name, Node: r.name, Time: now, Price: view.Price,
-			Capacity: whole(link.Capacity), Load: whole(m.rate(link.bytes)), Unmanaged: whole(view.Unmanaged),
-		}
-		if link.IsBudget() {
-			status.Load = whole(view.Reported)
-		}
-		statuses = append(statuses, status)
+		statuses = append(statuses, r.linkStatus(i, link.Link, m.rate(link.bytes), now))
 	}
 	status := r.nodeStatus(c, "running")
 	if len(problems) > 0 {
 		status.State, status.Problems = "degraded", problems
 	}
+	for _, s := range r.datapath.Shaped() {
+		status.Interfaces = append(status.Interfaces, bus.InterfaceStatus{Name: s.Interface, Shaping: string(s.Mode), Reason: s.Reason})
+	}
 	return append(statuses, status)
+}
+
+func (r *statusBuilder) flowStatus(i int, flow meteredFlow, measured network.Rate, now time.Time) bus.FlowStatus {
+	view, bucket := r.node.Flow(i), r.datapath.Rate(i)
+	status := bus.FlowStatus{
+		Name: flow.Name, Node: r.name, Time: now, Rate: whole(bucket), Measured: whole(measured),
+		Price: view.Price, Path: view.Path, Shares: view.Shares, PathConflict: view.Conflict,
+		LimitedBy: view.LimitedBy, Matched: flow.matched,
+	}
+	if share := r.node.Rate(i); r.node.Ceiling(i) > share && bucket > share {
+		status.Rate, status.Ceiling = whole(share), whole(bucket)
+	}
+	if q, found := r.datapath.FlowQueue(i); found {
+		// A flow that has only just begun to queue has sent too little to go by.
+		status.Queue = queueStatus(q, max(measured, network.Rate(status.Rate), network.Bit))
+	}
+	return status
+}
+
+func (r *statusBuilder) linkStatus(i int, link *catalog.Link, load network.Rate, now time.Time) bus.LinkStatus {
+	view := r.node.Link(i)
+	status := bus.LinkStatus{
+		Name: link.Name, Node: r.name, Time: now, Price: view.Price, Capacity: whole(link.Capacity), Load: whole(load), Unmanaged: whole(view.Unmanaged),
+	}
+	if link.IsBudget() {
+		status.Load = whole(view.Reported)
+	}
+	q, counted := r.datapath.LinkQueues(i)
+	if !counted {
+		return status
+	}
+	status.Queue = queueStatus(datapath.Queue{Bytes: q.Root.Bytes + q.Scheduler.Bytes, Dropped: q.Root.Dropped + q.Scheduler.Dropped}, link.Capacity)
+	status.RootQueue = &bus.RootQueue{RootQueueBytes: q.Root.Bytes, RootDropped: q.Root.Dropped}
+	switch {
+	case q.Transit:
+		status.Scheduling = bus.ScheduleAll
+	case q.Borrows:
+		status.Scheduling = bus.ScheduleOwn
+	}
+	return status
+}
+
+// queueStatus is for a queue that is served at a rate above 0.
+func queueStatus(q datapath.Queue, rate network.Rate) *bus.Queue {
+	const microseconds = 1e6
+	return &bus.Queue{QueueBytes: q.Bytes, QueueSeconds: math.Round(8*float64(q.Bytes)/float64(rate)*microseconds) / microseconds, Dropped: q.Dropped}
 }
 
 func (r *statusBuilder) nodeStatus(c *catalog.Catalog, state string) bus.NodeStatus {

@@ -8,6 +8,7 @@ package catalog
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/fairway-net/fairway/internal/wire"
 	"github.com/fairway-net/fairway/network"
@@ -23,6 +24,13 @@ type Flow struct {
 	// Position is its place in the file, which is the order in which matches are tried
 	// and the order of the solver's flows.
 	Position int
+	// Index is its place among the flows of its node.
+	Index int
+}
+
+// IsLinear reports whether the flow's utility is, so that no price tells how much it wants.
+func (f *Flow) IsLinear() bool {
+	return f.Utility.Type == network.Linear || f.Utility.Type == network.Quadratic && f.Utility.C == 0
 }
 
 // LearnsPath reports whether the file leaves the flow's path to be learned.
@@ -99,6 +107,7 @@ func (c *Catalog) addFlow(flow *Flow) error {
 	if owner.flows == nil {
 		c.nodesWithFlows = append(c.nodesWithFlows, flow.Node)
 	}
+	flow.Index = len(owner.flows)
 	c.flowByID[flow.ID], owner.flows = flow, append(owner.flows, flow)
 	if flow.LearnsPath() {
 		owner.learnsPaths, c.learnsPaths = true, true
@@ -137,6 +146,28 @@ func (c *Catalog) LinksOf(node string) []*Link { return c.node(node).links }
 
 // DeclaredOn lists the flows whose declared paths cross a link.
 func (c *Catalog) DeclaredOn(link *Link) []*Flow { return c.declaredOn[link.Position] }
+
+// Schedulable makes a list of the flows that a link's scheduler may queue: those that may cross the link,
+// of any node if the file says to schedule it, and otherwise of its own.
+func (c *Catalog) Schedulable(link *Link) (flows []*Flow) {
+	consider := func(f *Flow) {
+		if f.LearnsPath() || slices.Contains(f.Path, link.Position) {
+			flows = append(flows, f)
+		}
+	}
+	switch {
+	case link.IsBudget():
+	case link.Schedule:
+		for i := range c.Flows {
+			consider(&c.Flows[i])
+		}
+	default:
+		for _, f := range c.FlowsOf(link.Node) {
+			consider(f)
+		}
+	}
+	return flows
+}
 
 // LearnsPaths reports whether a node has a flow whose path is not declared.
 func (c *Catalog) LearnsPaths(node string) bool { return c.node(node).learnsPaths }

@@ -5,6 +5,7 @@
 // A [Node] only joins the parts, and passes messages and samples among them:
 //
 //	samples ─► estimate ─┬─ demand and load ───────────────────────► rounds ─► rates
+//	                     ├─► scheduler ─ classes, and who is backlogged ─► rounds
 //	                     └─► paths ─ routes ─► planner ─► method ◄──► rounds
 //
 // Paths, method and rounds talk to other nodes through package peers.
@@ -61,6 +62,9 @@ type Node struct {
 	method    method.Method
 	pricer    *rounds.Pricer
 	allocator *rounds.Allocator
+	// schedulers follows links.
+	schedulers           []*linkScheduler
+	schedulersGeneration uint64
 
 	table     paths.Table
 	observer  *paths.Observer
@@ -105,13 +109,15 @@ func (n *Node) configure(plan *planner.Plan) error {
 	n.links.Configure(plan, n.config.Name, n.config.DryRun)
 	n.observer.Configure()
 	n.learner = paths.NewLearner(&n.table, n.allocator.Usage)
+	n.allocator.MissesLink = n.learner.MissesLink
 	n.announcer = paths.NewAnnouncer(n.endpoint, &n.table, n.now)
 	if err := n.method.Configure(n.now); err != nil {
 		return err
 	}
-	if err := n.pricer.Configure(plan.Catalog, n.links.All, n.method, n.now); err != nil {
+	if err := n.pricer.Configure(plan.Catalog, n.links.All, n.configureSchedulers(plan.Catalog), n.method, n.now); err != nil {
 		return err
 	}
+	n.updateSchedulers()
 	return n.allocator.Configure(n.method, n.now)
 }
 
@@ -120,8 +126,28 @@ func (n *Node) Observe(traffic *sample.Traffic, now time.Duration) {
 	n.now = now
 	n.fail(n.allocator.Observe(traffic, now))
 	n.links.Add(traffic)
+	n.observeSchedulers(traffic)
 	n.pricer.CheckLoads(now)
 	n.observer.Send(now)
+}
+
+// Burst says that packets of a watched flow have begun to wait. Call Glance and Advance after it.
+func (n *Node) Burst(flow int, now time.Duration) {
+	n.now = now
+	n.fail(n.allocator.Burst(flow, now))
+}
+
+// Glance follows the flows that are bursting, whose totals read must fill in. It reports whether there
+// were any: then call Advance, and call it again in [GlanceEvery].
+func (n *Node) Glance(read func([]sample.Glance), now time.Duration) bool {
+	glances := n.allocator.Glances()
+	if len(glances) == 0 {
+		return false
+	}
+	n.now = now
+	read(glances)
+	n.fail(n.allocator.ObserveGlances(glances, now))
+	return true
 }
 
 // Advance does all that is due, and returns when to call it next at the latest.
@@ -131,6 +157,7 @@ func (n *Node) Advance(now time.Duration) (time.Duration, error) {
 	for n.err == nil {
 		next := min(n.advance(n.allocator), n.advance(n.pricer), n.announcer.Advance(now), n.sendBeacon(), n.advance(n.method))
 		if len(n.loopback) == 0 {
+			n.updateSchedulers()
 			return next, n.err
 		}
 		messages := n.loopback

@@ -29,11 +29,17 @@ type LinkView struct {
 // steps that it has coordinated.
 func (n *Node) Round() uint64 { return n.method.Progress(n.pricer.Round()) }
 
-// RatesGeneration changes whenever a rate may have.
-func (n *Node) RatesGeneration() uint64 { return n.allocator.Generation() }
+// RatesGeneration changes whenever a rate or a class may have.
+func (n *Node) RatesGeneration() uint64 { return n.allocator.Generation() + n.schedulersGeneration }
 
-// Rate is that for the bucket of flow i.
+// Rate is the share of flow i.
 func (n *Node) Rate(i int) network.Rate { return n.allocator.Rate(i) }
+
+// Ceiling is the rate for its bucket. That is more if a link's scheduler holds it to its share.
+func (n *Node) Ceiling(i int) network.Rate { return n.allocator.Ceiling(i) }
+
+// Watched reports whether to call Burst for flow i.
+func (n *Node) Watched(i int) bool { return n.allocator.Watched(i) }
 
 // RoundTrip is the one for which to size the queue of flow i.
 func (n *Node) RoundTrip(i int) time.Duration { return n.allocator.RoundTrip(i, n.now) }

@@ -5,6 +5,9 @@
 // which its packets can leave. A splitter holds their sum at the flow's rate, and a guard
 // at each lets the packets pass if the bucket sends none.
 //
+// Where an exit is a link of the node's, the flow's bucket is a class of that link's scheduler.
+// With `schedule`, flows in transit have classes there too.
+//
 // It reaches the kernel only through [Kernel] and [Pipeline], which package linux
 // implements for a real host and package fake for tests. What fails shows among the
 // problems, and is tried again.
@@ -22,6 +25,7 @@
 package datapath
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -61,6 +65,9 @@ type Datapath struct {
 	links     []link
 	layouts   map[Attachment]*layout
 	pipelines map[Attachment]*pipeline
+	// buckets has the IDs of the node's own flows, and of those that its links may schedule.
+	buckets   map[catalog.FlowID]BucketID
+	schedules []Schedule
 
 	state        syncState
 	reconciledAt time.Duration
@@ -68,6 +75,7 @@ type Datapath struct {
 	locateFailed bool
 	traffic      sample.Traffic
 	sampledAt    time.Duration
+	glanced      Counts
 	// limitsDueAt is when to look at the links' root qdiscs again.
 	limitsDueAt time.Duration
 
@@ -88,6 +96,12 @@ type placement struct {
 type link struct {
 	*catalog.Link
 	placement
+	index, mtu int
+	// members are the flows that its scheduler may have, and guard is for those in transit.
+	members []*catalog.Flow
+	guard   guard
+	// dropped is for the scheduler's classes.
+	dropped, rootDropped dropCounter
 	// carried and carriedUnmatched are as a flow's.
 	carried          map[catalog.FlowID]uint64
 	carriedUnmatched uint64
@@ -167,8 +181,8 @@ func (d *Datapath) Start(c *catalog.Catalog, settings []Setting) error {
 // yet is no error: it is set up when it comes.
 func (d *Datapath) Configure(c *catalog.Catalog, settings []Setting) error {
 	d.catalog, d.limitsDueAt = c, 0
-	d.adoptFlows(c.FlowsOf(d.config.Node), settings)
 	d.adoptLinks(c.LinksOf(d.config.Node))
+	d.adoptFlows(c.FlowsOf(d.config.Node), settings)
 	d.traffic = sample.Traffic{Flows: make([]sample.Flow, len(d.flows)), Links: make([]sample.Link, len(d.links))}
 	if d.kernel == nil {
 		return nil
@@ -177,26 +191,45 @@ func (d *Datapath) Configure(c *catalog.Catalog, settings []Setting) error {
 	return d.reconcile()
 }
 
-func (d *Datapath) adoptFlows(flows []*catalog.Flow, settings []Setting) {
+// numberBuckets gives an ID to each flow that may need a bucket here, after adoptLinks.
+func (d *Datapath) numberBuckets(own []*catalog.Flow) {
 	// The bucket of a flow that goes is taken too, since its packets are still queued there.
-	earlier, taken := map[catalog.FlowID]flow{}, map[BucketID]bool{}
-	for _, f := range d.flows {
-		earlier[f.ID], taken[f.bucket] = f, true
+	earlier, taken := d.buckets, map[BucketID]bool{}
+	for _, id := range earlier {
+		taken[id] = true
 	}
-	d.flows = make([]flow, len(flows))
+	d.buckets = map[catalog.FlowID]BucketID{}
 	free := BucketID(1)
-	for i, declared := range flows {
-		f, known := earlier[declared.ID]
-		if !known {
+	number := func(flows []*catalog.Flow) {
+		for _, f := range flows {
+			if d.buckets[f.ID] = cmp.Or(d.buckets[f.ID], earlier[f.ID]); d.buckets[f.ID] != 0 {
+				continue
+			}
 			for taken[free] {
 				free++
 			}
-			f.bucket, taken[free] = free, true
+			d.buckets[f.ID], taken[free] = free, true
 		}
+	}
+	number(own)
+	for _, l := range d.links {
+		number(l.members)
+	}
+}
+
+func (d *Datapath) adoptFlows(flows []*catalog.Flow, settings []Setting) {
+	earlier := map[catalog.FlowID]flow{}
+	for _, f := range d.flows {
+		earlier[f.ID] = f
+	}
+	d.numberBuckets(flows)
+	d.flows = make([]flow, len(flows))
+	for i, declared := range flows {
+		f, known := earlier[declared.ID]
 		if known && (f.Interface != declared.Interface || !reflect.DeepEqual(f.Match, declared.Match)) {
 			f.seenOn = nil
 		}
-		f.Flow = declared
+		f.Flow, f.bucket = declared, d.buckets[declared.ID]
 		f.set(settings[i])
 		d.flows[i] = f
 	}
@@ -209,8 +242,9 @@ func (d *Datapath) adoptLinks(links []*catalog.Link) {
 	}
 	d.links = make([]link, len(links))
 	for i, declared := range links {
-		d.links[i] = earlier[declared.Name]
-		d.links[i].Link = declared
+		l := earlier[declared.Name]
+		l.Link, l.index, l.members = declared, i, d.catalog.Schedulable(declared)
+		d.links[i] = l
 	}
 }
 
@@ -227,7 +261,7 @@ func (d *Datapath) writeSettings() {
 		if p.catalog != d.catalog {
 			continue // It could not be set up anew, and keeps its last rates.
 		}
-		if err := p.writeSettings(); err != nil {
+		if err := d.write(p); err != nil {
 			d.attachmentProblems[at], d.state = err, d.state.afterChange()
 		}
 	}

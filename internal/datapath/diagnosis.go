@@ -64,6 +64,11 @@ func (d *Datapath) diagnose() {
 			twice = append(twice, err)
 		}
 	}
+	for _, l := range d.links {
+		if l.guard.state != trusted {
+			stuck = append(stuck, fmt.Errorf("link %s is not scheduled: packets went into its classes and none came out, so they pass without them", l.Name))
+		}
+	}
 	d.problems[bucketsTopic], d.problems[tunnelsTopic] = firstOf(stuck), firstOf(twice)
 	if now >= d.limitsDueAt {
 		d.problems[capacityTopic], d.limitsDueAt = d.diagnoseCapacities(), now+limitsEvery

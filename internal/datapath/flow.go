@@ -28,6 +28,7 @@ type flow struct {
 	seenOn []string
 	// carried is what pipelines that have gone counted since the last sample.
 	carried sample.Flow
+	dropped dropCounter
 }
 
 // exit is an interface by which a flow can leave.
@@ -37,6 +38,8 @@ type exit struct {
 	// below has the flow's other exits that the same packets may pass next, nearest first.
 	below []int
 	guard guard
+	// place is that of its bucket among the pipeline's, if it has one.
+	place int
 	// latest is the latest sample's part.
 	latest sample.Flow
 	// usage is what has lately been sent, if the flow has other exits.

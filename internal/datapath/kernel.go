@@ -181,10 +181,12 @@ type Setting struct {
 	Watched bool
 }
 
-// Share is a bucket's part of a scheduler's link. It is as in [shaper.Share].
+// Share is a bucket's part of a scheduler's link.
 type Share struct {
+	// Guarantee is what it sends without borrowing, and Usual the rate for which to size its queue.
 	Guarantee, Usual network.Rate
-	Quantum          float64
+	// Quantum is how many full frames it may borrow in its turn.
+	Quantum float64
 }
 
 // Counts are bytes. The lists follow [Spec.Flows].

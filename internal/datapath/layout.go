@@ -19,6 +19,8 @@ type layout struct {
 	// leaving has the node's flows that have an exit here, and watched those whose packets
 	// should come here only from an exit above.
 	leaving, watched []*flow
+	// link is nil if none is counted here.
+	link *link
 	// needed is false if this is only one of several exits of its flows.
 	needed bool
 }
@@ -33,9 +35,10 @@ func (d *Datapath) layOut() {
 		return d.layouts[at]
 	}
 	links := map[Attachment]*catalog.Link{}
-	for _, l := range d.links {
+	for i, l := range d.links {
 		if !l.IsBudget() {
-			layoutOf(l.attachment).needed, links[l.attachment] = true, l.Link
+			at := layoutOf(l.attachment)
+			at.link, at.needed, links[l.attachment] = &d.links[i], true, l.Link
 		}
 	}
 	for i := range d.flows {

@@ -47,7 +47,11 @@ func (s *survey) describe(name string) *hostnet.Interface {
 func (d *Datapath) locate() {
 	s := &survey{kernel: d.kernel, names: map[string]string{"": ""}, interfaces: map[string]*hostnet.Interface{}}
 	for i := range d.links {
-		d.links[i].attachment = Attachment{s.name(d.links[i].Interface), Out}
+		l := &d.links[i]
+		l.attachment = Attachment{s.name(l.Interface), Out}
+		if l.Schedule && !l.IsBudget() {
+			l.mtu = s.describe(l.attachment.Interface).MTU
+		}
 	}
 	var destinations []netip.Prefix
 	for i := range d.flows {
@@ -55,8 +59,8 @@ func (d *Datapath) locate() {
 			destinations = append(destinations, f.Match.Dst...)
 		}
 	}
-	var routes map[netip.Prefix]hostnet.Exits
-	routes, s.err = d.kernel.Exits(destinations)
+	routes, err := d.kernel.Exits(destinations)
+	s.err = cmp.Or(s.err, err)
 	var problems []error
 	for i := range d.flows {
 		f := &d.flows[i]

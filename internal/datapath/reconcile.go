@@ -114,10 +114,7 @@ var errOnlyCounted = errors.New("its flows pass without a limit")
 
 // ensure gives an attachment its pipeline. Where buckets would lose packets, that only counts.
 func (d *Datapath) ensure(at Attachment, l *layout) error {
-	var shaped []*flow
-	if !d.config.DryRun {
-		shaped = slices.DeleteFunc(slices.Clone(l.leaving), func(f *flow) bool { return f.exit(at).guard.state == released })
-	}
+	shaped := d.findShaped(at, l)
 	err := d.ensureBuckets(at, l, shaped)
 	if err == nil || len(shaped) == 0 {
 		return err
@@ -129,13 +126,13 @@ func (d *Datapath) ensure(at Attachment, l *layout) error {
 }
 
 // ensureBuckets keeps a pipeline that is intact and still fits, and otherwise attaches another.
-func (d *Datapath) ensureBuckets(at Attachment, l *layout, shaped []*flow) error {
+func (d *Datapath) ensureBuckets(at Attachment, l *layout, shaped []shaped) error {
 	log := d.config.Log
 	if p := d.pipelines[at]; p != nil {
 		damage := p.verify()
-		if damage == nil && p.fits(l, shaped) {
-			p.layout, p.shaped = l, shaped
-			return p.writeSettings()
+		if damage == nil && d.fits(p, l, shaped) {
+			p.adopt(l, shaped)
+			return d.write(p)
 		}
 		if damage != nil && !errors.Is(damage, ErrNoInterface) && !d.state.hasFailed() {
 			log.Warn("setting an interface up again", "interface", at.String(), "reason", damage)

@@ -28,6 +28,7 @@ func (d *Datapath) Sample() *sample.Traffic {
 		*s = sample.Link{Counted: d.isCounting(l.pipeline), Flows: s.Flows[:0]}
 		if s.Counted {
 			d.sampleLink(l, s)
+			d.guardTransit(l)
 		}
 		l.carried, l.carriedUnmatched = nil, 0
 	}
@@ -63,6 +64,9 @@ func (d *Datapath) sampleExit(f *flow, e *exit) {
 	}
 	// A packet that left before a rise has run up its debt at the lower rate.
 	rate := min(e.pipeline.Rate(f.bucket), max(f.lowest, leastRate))
+	if rate > 0 && len(e.pipeline.scheduled) > 0 && e.pipeline.shaped[e.place].class != noClass {
+		rate = min(rate, e.pipeline.buckets[e.place].Share.Guarantee)
+	}
 	if e.guard.observe(e.latest, d.traffic.Elapsed, rate, e.iface.MTU) {
 		d.state = d.state.afterChange()
 	}
@@ -74,7 +78,7 @@ func (d *Datapath) isCounting(p *pipeline) bool {
 
 func (d *Datapath) sampleLink(l *link, s *sample.Link) {
 	p := l.pipeline
-	s.Unmatched = p.unmatched() + l.carriedUnmatched
+	s.Unmatched, s.Scheduled = p.unmatched()+l.carriedUnmatched, p.scheduled
 	for position, rank := range p.rank {
 		f, bytes := &d.catalog.Flows[position], uint64(0)
 		if rank != leftOut {
@@ -84,7 +88,9 @@ func (d *Datapath) sampleLink(l *link, s *sample.Link) {
 			bytes += l.carried[f.ID]
 		}
 		if bytes > 0 {
-			s.Flows = append(s.Flows, sample.Crossing{Flow: f, Bytes: bytes})
+			var here sample.Flow
+			p.addFlow(&here, f)
+			s.Flows = append(s.Flows, sample.Crossing{Flow: f, Bytes: bytes, Offered: here.Offered, Waited: here.Waited})
 		}
 	}
 	for id, bytes := range l.carried {

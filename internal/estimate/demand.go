@@ -17,6 +17,8 @@ const (
 	Starting
 	// Light is a flow that leaves some of its bucket's rate unused.
 	Light
+	// Bursting is a flow that is taken to be greedy from one moment to the next.
+	Bursting
 )
 
 // DemandDetector tells whether a flow wants all that it can get. A counter alone cannot:
@@ -35,6 +37,10 @@ type DemandDetector struct {
 	// grace is how much longer the flow may count as Starting, and graceCooldown how long until
 	// it can have grace again.
 	grace, graceCooldown time.Duration
+	// backlogged says that a link's scheduler holds the flow back, which its own bucket cannot show.
+	backlogged bool
+	// burst is nil until the first.
+	burst *burst
 }
 
 // bucketUse is bits, and the time that they took.
@@ -55,6 +61,14 @@ func NewLightDetector() DemandDetector { return DemandDetector{state: Light} }
 // State is the verdict so far.
 func (d *DemandDetector) State() DemandState { return d.state }
 
+// SetBacklogged takes the word of the links' schedulers.
+func (d *DemandDetector) SetBacklogged(backlogged bool) {
+	if backlogged && !d.backlogged {
+		d.state, d.unused = Greedy, 0
+	}
+	d.backlogged = backlogged
+}
+
 // Add takes a sample of a bucket that had at least the given rate, and the round trip of
 // the flow's path.
 func (d *DemandDetector) Add(s sample.Flow, elapsed, roundTrip time.Duration, rate network.Rate) {
@@ -63,7 +77,15 @@ func (d *DemandDetector) Add(s sample.Flow, elapsed, roundTrip time.Duration, ra
 	if s.Offered > 0 {
 		d.silence = 0
 	}
+	if d.addToBurst(s.Sent, elapsed) {
+		d.Usage.Add(s.Sent, elapsed)
+		return
+	}
 	switch {
+	case d.backlogged:
+		d.state = Greedy
+		d.Usage.Add(s.Sent, elapsed)
+		return
 	case d.silent(roundTrip, rate):
 		s = sample.Flow{} // A deep queue goes on sending after its flow has stopped.
 		if d.state != Light {
@@ -139,8 +161,10 @@ func (d *DemandDetector) DemandCap(capacity network.Rate) network.Rate {
 	if d.state != Light {
 		return 0
 	}
-	return d.Usage.Rate()*(1+usageMargin) + capacity*idleShare
+	return d.demandMeter().Rate()*(1+usageMargin) + capacity*idleShare
 }
 
 // Drift is that of a change in demand.
-func (d *DemandDetector) Drift(change network.Rate) Drift { return Drift{change, d.Usage.noise()} }
+func (d *DemandDetector) Drift(change network.Rate) Drift {
+	return Drift{change, d.demandMeter().noise()}
+}

@@ -6,6 +6,9 @@
 //	Greedy ─── leaves its rate unused, or falls silent ─► Light
 //	Light ──── is held back by its bucket ──────────────► Greedy, or Starting if it has grace left
 //	Light ──── starts to send, far from its links ──────► Starting, with a time of grace
+//	Light ──── its packets begin to wait, near its links ► Bursting
+//	Bursting ─ pauses, or goes on for long ─────────────► Light, or Greedy
+//	any state ─ a link's scheduler holds it back ───────► Greedy
 //	Starting ─ falls silent ────────────────────────────► Light
 //	Starting ─ comes to the end of its grace ───────────► Greedy
 //

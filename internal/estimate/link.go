@@ -135,6 +135,16 @@ func (l *Link) Available(deducted, reserved network.Rate) network.Rate {
 	return Available(l.file, l.Capacity, deducted, reserved, lost)
 }
 
+// Schedulable is the capacity for the link's scheduler. If that has every node's flows, it holds
+// back those that no live agent answers for too, so only other traffic comes off.
+func (l *Link) Schedulable(reserved network.Rate, now time.Duration) network.Rate {
+	if l.Schedule {
+		return Available(l.file, l.Capacity, l.offPath.Rate()+l.backlog.drainRate(l.Capacity), reserved, 0)
+	}
+	deduction, _ := l.Deduction(0, now)
+	return l.Available(deduction, reserved)
+}
+
 // Available is what a link of the file has for managed flows, beside its unmanaged
 // load and given their minimums. Lost is the part of that load which stays within
 // the buckets of lost nodes.

@@ -75,6 +75,16 @@ const (
 	startBits  = 4 * Frame
 	graceTrips = 5
 	gracePause = 10 * time.Second
+
+	// A burst has ended once the flow has left most of burstPause unused. After longestBurst it is
+	// a transfer, whose end the samples show soon enough.
+	burstPause   = 3 * time.Millisecond
+	longestBurst = time.Second
+
+	// A light flow gets the queue of a round trip of LongTrip, which is 150 ms deep, so that a whole
+	// reply fits. It keeps that for DeepQueueLasts after it turns greedy, while the queue empties.
+	LongTrip       = 50 * time.Millisecond
+	DeepQueueLasts = 3 * LongTrip
 )
 
 // Links.

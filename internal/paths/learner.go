@@ -112,6 +112,12 @@ func (l *Learner) checkDeclared(flow *catalog.Flow, usage *estimate.RateMeter, l
 	}
 }
 
+// MissesLink reports whether a link on a flow's declared path has not seen what the flow sent.
+func (l *Learner) MissesLink(id catalog.FlowID) bool {
+	c, found := l.conflicts[id]
+	return found && !c.crosses
+}
+
 // Conflict says how a flow's traffic contradicts its declared path, or is empty. A link does
 // not keep saying that a flow is absent, so that holds for as long as the flow sends.
 func (l *Learner) Conflict(id catalog.FlowID, now time.Duration) string {

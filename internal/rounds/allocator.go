@@ -9,6 +9,7 @@ import (
 	"github.com/fairway-net/fairway/internal/model"
 	"github.com/fairway-net/fairway/internal/peers"
 	"github.com/fairway-net/fairway/internal/planner"
+	"github.com/fairway-net/fairway/internal/sample"
 	"github.com/fairway-net/fairway/internal/wire"
 	"github.com/fairway-net/fairway/solver"
 )
@@ -28,6 +29,9 @@ type Allocator struct {
 	planner  *planner.Planner
 	options  Options
 	method   method.FlowSide
+	catalog  *catalog.Catalog
+	// MissesLink reports whether a link on a flow's path does not recognise its packets.
+	MissesLink func(catalog.FlowID) bool
 
 	// flows follows [catalog.Catalog.FlowsOf].
 	flows    []*flow
@@ -60,6 +64,9 @@ type Allocator struct {
 	demandList []wire.LinkDemand
 	// turnedGreedy has the flows that did so in the latest sample.
 	turnedGreedy []*flow
+	// bursting has the flows that need glances.
+	bursting []*flow
+	glances  []sample.Glance
 	// trickleDoublings is how often the trickle of a flow that sends is doubled.
 	trickleDoublings int
 }
@@ -139,6 +146,7 @@ func (a *Allocator) allocate(now time.Duration) {
 	a.method.Flows().Rates(a.quotes, a.allocations)
 	uncounted := func(h *hop) bool { return h.priced() && h.owner.counted != a.round+1 }
 	for i, f := range a.flows {
+		f.hearSchedulers(a.endpoint.Name, a.MissesLink)
 		if a.round >= a.firstUsable && len(f.hops) > 0 && !slices.ContainsFunc(f.hops, uncounted) {
 			f.assign(model.Rate(a.allocations[i]), a.price(f), len(a.flows), now)
 		}
@@ -162,20 +170,24 @@ func (a *Allocator) answer(round uint64, fastRounds uint8, now time.Duration) er
 	a.pace.request(fastRounds)
 	for _, h := range a.hops {
 		h.granted, h.allowed, h.sent = 0, 0, 0
+		h.claimed, h.contended, h.bypassed = 0, false, false
 	}
 	pricesHold := a.pricesHold()
 	for i, f := range a.flows {
 		if len(f.hops) > 0 {
 			f.updateDemandCap(now, applyDrift)
 			f.fallback = f.lacksPrice(pricesHold)
-			least, most := f.bounds(a.ceiling(f, f.fallback))
+			least, most := f.bounds(a.upperBound(f, f.fallback))
 			stepper.SetBounds(i, model.Mbit(least), model.Mbit(most))
 		}
 		for n, h := range f.hops {
 			share := f.shareAt(n)
 			h.granted += f.granted() * share
-			h.allowed += f.rate * share
+			h.allowed += f.bucket() * share
 			h.sent += f.detector.Usage.Rate() * share
+			if h.scheduling != wire.Unscheduled {
+				h.addClaim(f, share)
+			}
 		}
 	}
 	stepper.Answer(a.quotes, a.demand)

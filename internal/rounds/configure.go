@@ -7,6 +7,7 @@ import (
 	"github.com/fairway-net/fairway/internal/estimate"
 	"github.com/fairway-net/fairway/internal/method"
 	"github.com/fairway-net/fairway/internal/model"
+	"github.com/fairway-net/fairway/internal/wire"
 	"github.com/fairway-net/fairway/solver"
 )
 
@@ -35,8 +36,12 @@ func (a *Allocator) Configure(m method.FlowSide, now time.Duration) error {
 		own.Flows = append(own.Flows, f.model)
 	}
 	for _, h := range a.hops {
+		if a.catalog != routing.Catalog {
+			h.scheduling = wire.Unscheduled // Its states go by places in the last file.
+		}
 		own.Capacities = append(own.Capacities, model.Mbit(h.usable))
 	}
+	a.catalog = routing.Catalog
 	for _, o := range earlier.owners {
 		if a.ownerOf[o.Name] == nil {
 			o.Send(withdrawal(), now)
@@ -81,7 +86,7 @@ func (a *Allocator) hop(link *catalog.Link, earlier *Allocator, now time.Duratio
 	if h == nil || h.owner != o {
 		h = &hop{name: link.Name, owner: o, addedAfter: a.endpoint.Seq()}
 	}
-	h.index, h.usable = len(a.hops), link.Usable
+	h.index, h.usable, h.isBudget = len(a.hops), link.Usable, link.IsBudget()
 	a.hops, a.hopByName[h.name] = append(a.hops, h), h
 	o.hops = append(o.hops, h)
 	return h

@@ -25,6 +25,7 @@ func (a *Allocator) Observe(traffic *sample.Traffic, now time.Duration) error {
 		if wasLight && f.detector.State() != estimate.Light && f.demandCap > 0 && !f.fallback {
 			a.turnedGreedy = append(a.turnedGreedy, f)
 		}
+		f.flood.add(traffic.Flows[i], traffic.Elapsed)
 		if f.noteActivity(traffic.Flows[i], now) {
 			a.generation++
 		}
@@ -46,8 +47,16 @@ func (a *Allocator) Observe(traffic *sample.Traffic, now time.Duration) error {
 	for _, h := range a.hops {
 		urgent = urgent || h.drift.Urgent(h.usable)
 	}
+	if !urgent {
+		return nil
+	}
+	return a.callForRounds(now)
+}
+
+// callForRounds follows a change in the flows' demand.
+func (a *Allocator) callForRounds(now time.Duration) error {
 	switch {
-	case !urgent || a.pace.state == changed:
+	case a.pace.state == changed:
 	case a.pace.state == resting && a.newestRound <= a.round:
 		// Pricers at rest have not counted the last answer yet, so a new one can take
 		// its place and save a round trip. If one wakes just then, one round is off.

@@ -38,9 +38,9 @@ func (a *Allocator) fallBack() {
 		if !f.fallback {
 			continue
 		}
-		f.damper = damper{} // It goes by prices that no longer hold.
-		if ceiling := a.safeRate(f); f.rate > ceiling || !slices.ContainsFunc(f.hops, (*hop).priced) {
-			f.force(ceiling)
+		f.damper, f.ceiling = damper{}, 0 // They go by prices that no longer hold.
+		if safe := a.safeRate(f); f.rate > safe || !slices.ContainsFunc(f.hops, (*hop).priced) {
+			f.force(safe)
 		}
 	}
 	a.safeRouting = a.planner.SafeRouting()
@@ -65,9 +65,9 @@ func (a *Allocator) safeRate(f *flow) network.Rate {
 	return safe
 }
 
-// ceiling is the most that a flow may have. One that lacks a price goes on answering the
+// upperBound is the most that a flow may have. One that lacks a price goes on answering the
 // prices that it has, up to its safe rate.
-func (a *Allocator) ceiling(f *flow, lacksPrice bool) network.Rate {
+func (a *Allocator) upperBound(f *flow, lacksPrice bool) network.Rate {
 	switch {
 	case lacksPrice:
 		return a.safeRate(f)

@@ -32,6 +32,12 @@ type flow struct {
 
 	// rate is for the bucket, and allocation what the latest round gave it.
 	rate, allocation network.Rate
+	// ceiling, if higher, is for the bucket in place of rate.
+	ceiling network.Rate
+	flood   flood
+	glanced glanced
+	// missesLink says that a link on its path does not recognise its packets.
+	missesLink bool
 	// satisfied says that a light flow got all of its demand in that round.
 	satisfied bool
 	// fallback says that it lacks a price that holds, and so is capped at its safe rate.
@@ -80,7 +86,7 @@ func (f *flow) setRate(rate network.Rate) {
 	if math.IsNaN(float64(rate)) {
 		return
 	}
-	f.rate, f.damper.undamped = f.bounded(rate), 0
+	f.rate, f.ceiling, f.damper.undamped = f.bounded(rate), 0, 0
 	f.lowest = min(f.lowest, f.rate)
 }
 
@@ -106,8 +112,8 @@ func (f *flow) release() {
 
 // bounds are those of the flow's next answer. What a light flow does not use, of its
 // minimum too, is left to the others.
-func (f *flow) bounds(ceiling network.Rate) (least, most network.Rate) {
-	most = ceiling
+func (f *flow) bounds(upper network.Rate) (least, most network.Rate) {
+	most = upper
 	if f.demandCap > 0 {
 		most = min(most, f.demandCap)
 	}
@@ -137,7 +143,7 @@ func (f *flow) assign(allocation network.Rate, price float64, flows int, now tim
 		growth = min(growth, max(h.growth, 1))
 	}
 	f.setRate(min(allocation, f.allocation*network.Rate(growth)))
-	f.allocation = allocation
+	f.allocation, f.ceiling = allocation, f.findCeiling()
 }
 
 // lightRate is for the bucket of a light flow, which must not slow it.
@@ -147,8 +153,8 @@ func (f *flow) lightRate(allocation network.Rate, price float64, flows int) netw
 		least *= satisfiedMargin
 	}
 	part := network.Rate(min(max(likelyStarts/float64(flows), leastPart), mostPart))
-	rate := max(min(f.rateIfGreedy(price), max(part*f.narrowest, lightGrowth*f.demandCap)), least)
-	if rate > idleRoom*allocation && math.Abs(float64(rate/f.rate)-1) < idleChange {
+	rate := max(min(f.rateIfGreedy(price), max(part*f.narrowest, lightGrowth*f.demandCap)), least, f.freeRate(allocation))
+	if rate > idleRoom*allocation && rate < f.narrowest && math.Abs(float64(rate/f.rate)-1) < idleChange {
 		return f.rate
 	}
 	return rate

@@ -79,6 +79,11 @@ func (f *flow) noteActivity(s sample.Flow, now time.Duration) (woke bool) {
 	if 8*s.Offered < activeBits && s.Waited == 0 {
 		return false
 	}
+	return f.wake(now)
+}
+
+// wake makes the flow active, and reports whether that has ended a damping.
+func (f *flow) wake(now time.Duration) bool {
 	f.activeUntil = now + activeLasts
 	if f.damper.undamped == 0 {
 		return false

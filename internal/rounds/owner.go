@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/fairway-net/fairway/internal/estimate"
+	"github.com/fairway-net/fairway/internal/model"
 	"github.com/fairway-net/fairway/internal/peers"
 	"github.com/fairway-net/fairway/internal/wire"
 	"github.com/fairway-net/fairway/network"
@@ -22,14 +23,23 @@ type owner struct {
 
 // hop is a link as its flows know it.
 type hop struct {
-	name   string
-	index  int // Among the allocator's hops.
-	owner  *owner
-	usable network.Rate
+	name     string
+	index    int // Among the allocator's hops.
+	owner    *owner
+	usable   network.Rate
+	isBudget bool
 	// quote and growth are the latest heard, and refused says that the owner left them out.
 	quote   solver.Quote
 	growth  float64
 	refused bool
+	// room, scheduling and states came with them.
+	room       network.Rate
+	scheduling wire.Scheduling
+	states     wire.FlowStates
+	// claimed sums the shares of the flows that its scheduler has, and contended says that one
+	// of them is greedy. bypassed says that there are others.
+	claimed             network.Rate
+	contended, bypassed bool
 	// addedAfter is the number of the node's last message that did not have the link.
 	addedAfter uint64
 	// granted, allowed and sent sum the flows' shares, buckets and usage.
@@ -69,6 +79,10 @@ func (a *Allocator) Receive(from string, m *wire.Message, now time.Duration) {
 		q := &m.Quotes[i]
 		if h := a.hopByName[q.Link]; h != nil && h.owner == o {
 			h.quote, h.growth, h.refused = quoteFromWire(q), q.Growth, false
+			h.room, h.scheduling, h.states = model.Rate(q.Room), q.Scheduling, append(h.states[:0], q.States...)
+			if m.FileDigest != a.planner.Plan().Digest || q.Scheduling > wire.ScheduledTogether {
+				h.scheduling = wire.Unscheduled
+			}
 		}
 	}
 	if o.Live() && m.Round > a.newestRound {

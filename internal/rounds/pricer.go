@@ -9,6 +9,7 @@ import (
 	"github.com/fairway-net/fairway/internal/method"
 	"github.com/fairway-net/fairway/internal/model"
 	"github.com/fairway-net/fairway/internal/peers"
+	"github.com/fairway-net/fairway/internal/scheduler"
 	"github.com/fairway-net/fairway/internal/wire"
 	"github.com/fairway-net/fairway/network"
 	"github.com/fairway-net/fairway/solver"
@@ -54,11 +55,13 @@ type Pricer struct {
 // link is one of the node's links, as the last round had it.
 type link struct {
 	*estimate.Link
-	index int // Among the pricer's.
+	scheduler *scheduler.Scheduler
+	index     int // Among the pricer's.
 	// deducted is what came off the capacity, and reserved the sum of the minimums.
 	deducted, reserved network.Rate
-	// granted is the flows' shares of the round before, in Mbit/s.
-	granted float64
+	// granted is the flows' shares of the round before, in Mbit/s, and grantedElsewhere the
+	// part of other nodes.
+	granted, grantedElsewhere float64
 	// claimed says that the report being read has named the link already.
 	claimed bool
 }
@@ -68,9 +71,9 @@ func NewPricer(endpoint *peers.Endpoint, epoch *method.Epoch, now time.Duration)
 	return &Pricer{endpoint: endpoint, epoch: epoch, reporterOf: map[string]*reporter{}, pace: pace{roundAt: now - MinInterval}}
 }
 
-// Configure takes up a version of the file, and the estimates for the node's links in it.
+// Configure takes up a version of the file, and the estimates and schedulers of the node's links in it.
 // Links that it had before go on where they were.
-func (p *Pricer) Configure(c *catalog.Catalog, estimates []*estimate.Link, m method.LinkSide, now time.Duration) error {
+func (p *Pricer) Configure(c *catalog.Catalog, estimates []*estimate.Link, schedulers []*scheduler.Scheduler, m method.LinkSide, now time.Duration) error {
 	earlier, earlierQuotes, n := p.linkByName, p.quotes, len(estimates)
 	p.catalog, p.method = c, m
 	p.links, p.linkByName = nil, map[string]*link{}
@@ -80,7 +83,7 @@ func (p *Pricer) Configure(c *catalog.Catalog, estimates []*estimate.Link, m met
 		if was := earlier[e.Name]; was != nil {
 			l, p.quotes[i] = was, earlierQuotes[was.index]
 		}
-		l.index = i
+		l.index, l.scheduler = i, schedulers[i]
 		p.links, p.linkByName[l.Name] = append(p.links, l), l
 	}
 	p.configureReporters(now)
@@ -92,13 +95,13 @@ func (p *Pricer) Configure(c *catalog.Catalog, estimates []*estimate.Link, m met
 func (p *Pricer) CheckLoads(now time.Duration) {
 	for _, l := range p.links {
 		if _, drift := l.Deduction(l.deducted, now); drift.Urgent(l.Capacity) {
-			p.change()
+			p.Change()
 		}
 	}
 }
 
-// change calls for rounds at once, because the problem is no longer the same.
-func (p *Pricer) change() {
+// Change calls for rounds at once, because the problem is no longer the same.
+func (p *Pricer) Change() {
 	p.pace.change()
 	p.epoch.Raise()
 }
@@ -196,7 +199,7 @@ func (p *Pricer) sumReports() (round uint64) {
 	round = p.round + 1
 	clear(p.demand)
 	for _, l := range p.links {
-		l.granted = 0
+		l.granted, l.grantedElsewhere = 0, 0
 	}
 	for _, r := range p.reporters {
 		r.counted = 0
@@ -208,6 +211,9 @@ func (p *Pricer) sumReports() (round uint64) {
 			c := &r.claims[i]
 			p.demand[c.link.index] = p.demand[c.link.index].Add(demandFromWire(&c.LinkDemand))
 			c.link.granted += c.Granted
+			if r.Name != p.endpoint.Name {
+				c.link.grantedElsewhere += c.Granted
+			}
 		}
 	}
 	return round
@@ -222,9 +228,31 @@ func (p *Pricer) prices(r *reporter) wire.Message {
 		l := r.claims[i].link
 		quote := quoteToWire(l.Name, p.quotes[l.index])
 		quote.Growth = p.capacities[l.index] / max(l.granted, nothing)
+		if room := p.capacities[l.index] - l.granted; room > leastRoom*model.Mbit(l.Capacity) {
+			quote.Room = room
+		}
+		if quote.Scheduling = l.scheduling(r.Name); quote.Scheduling != wire.Unscheduled {
+			quote.States = l.scheduler.States(r.Name)
+		}
 		p.quoteList = append(p.quoteList, quote)
 	}
 	return wire.Message{Kind: wire.Prices, FastRounds: p.fastRounds, Round: p.round, Counted: r.counted, Quotes: p.quoteList}
+}
+
+// scheduling is what to tell a node of the link's scheduler.
+func (l *link) scheduling(node string) wire.Scheduling {
+	switch {
+	case !l.scheduler.IsInForce(), !l.Schedule && node != l.Node:
+		return wire.Unscheduled
+	case !l.Schedule && l.grantedElsewhere > leastRoom*model.Mbit(l.Capacity):
+		return wire.ScheduledApart
+	}
+	return wire.ScheduledTogether
+}
+
+// Schedulable is what link i has for its scheduler. It needs no rounds.
+func (p *Pricer) Schedulable(i int, now time.Duration) network.Rate {
+	return p.links[i].Schedulable(p.links[i].reserved, now)
 }
 
 // Available is what link i has for managed flows.

@@ -8,6 +8,7 @@ import (
 	"github.com/fairway-net/fairway/internal/method"
 	"github.com/fairway-net/fairway/internal/peers"
 	"github.com/fairway-net/fairway/internal/planner"
+	"github.com/fairway-net/fairway/internal/scheduler"
 	"github.com/fairway-net/fairway/internal/wire"
 	"github.com/fairway-net/fairway/network"
 	"github.com/fairway-net/fairway/solver"
@@ -35,7 +36,7 @@ flows: [{name: f, node: a, path: [wan]}, {name: g, node: b, path: [wan]}]
 	var links estimate.Links
 	links.Configure(plan, "r", false)
 	p := NewPricer(endpoint, node.Epoch, 0)
-	check(t, p.Configure(plan.Catalog, links.All, method.New(network.Scaled, node), 0))
+	check(t, p.Configure(plan.Catalog, links.All, []*scheduler.Scheduler{{}, {}, {}}, method.New(network.Scaled, node), 0))
 
 	const ms = time.Millisecond
 	for i, row := range []struct {

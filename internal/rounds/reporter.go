@@ -95,7 +95,7 @@ func (p *Pricer) Receive(from string, m *wire.Message, now time.Duration) {
 	default:
 		p.pace.request(m.FastRounds)
 		if !wasLive || restarted {
-			p.change()
+			p.Change()
 		}
 		r.updateAccounts(now)
 		if m.Ask {
@@ -154,7 +154,7 @@ func (r *reporter) leaveAccounts() {
 
 func (p *Pricer) drop(r *reporter) {
 	r.leaveAccounts()
-	p.change()
+	p.Change()
 }
 
 // AnyDemand reports whether test is true of any live node and link on which it reports.

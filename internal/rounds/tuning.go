@@ -69,11 +69,15 @@ const (
 	idleChange = 0.1
 	// farBeyond times a limit is as good as infinite, and stays finite in arithmetic.
 	farBeyond = 1000
+)
 
-	// A light flow gets the queue of a round trip of longTrip, which is 150 ms deep, so that a whole
-	// reply fits. It keeps that for deepQueueLasts after it turns greedy, while the queue empties.
-	longTrip       = 50 * time.Millisecond
-	deepQueueLasts = 3 * longTrip
+// Borrowing.
+const (
+	// A link with under leastRoom of its capacity to spare is full. That allows for prices that still move.
+	leastRoom = 0.005
+	// A flood is held at its share for floodHold, and again as long as it offers stillFloods times what it sends.
+	floodHold   = 2 * time.Second
+	stillFloods = 1.1
 )
 
 // Idle flows.

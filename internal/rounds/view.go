@@ -68,14 +68,17 @@ func (a *Allocator) limitedBy(f *flow) string {
 // Generation changes whenever a rate may have.
 func (a *Allocator) Generation() uint64 { return a.generation }
 
-// Rate is that for the bucket of flow i.
+// Rate is the share of flow i.
 func (a *Allocator) Rate(i int) network.Rate { return a.flows[i].rate }
+
+// Ceiling is the rate for its bucket. That is more if a link's scheduler holds it to its share.
+func (a *Allocator) Ceiling(i int) network.Rate { return a.flows[i].bucket() }
 
 // RoundTrip is the one for which to size the queue of flow i.
 func (a *Allocator) RoundTrip(i int, now time.Duration) time.Duration {
 	f := a.flows[i]
-	if f.demandCap > 0 || f.greedyFrom > 0 && now < f.greedyAt+deepQueueLasts {
-		return max(f.roundTrip(), longTrip)
+	if f.demandCap > 0 || f.detector.State() == estimate.Bursting || f.greedyFrom > 0 && now < f.greedyAt+estimate.DeepQueueLasts {
+		return max(f.roundTrip(), estimate.LongTrip)
 	}
 	return f.roundTrip()
 }
@@ -118,7 +121,7 @@ func (a *Allocator) Index(id catalog.FlowID) (int, bool) {
 func (a *Allocator) Bounded(i int) solver.Flow {
 	f := a.flows[i]
 	bounded := f.model
-	bounded.Min, bounded.Max = model.Mbit(f.Min), model.Mbit(a.ceiling(f, f.lacksPrice(a.pricesHold())))
+	bounded.Min, bounded.Max = model.Mbit(f.Min), model.Mbit(a.upperBound(f, f.lacksPrice(a.pricesHold())))
 	return bounded
 }
 
@@ -141,6 +144,14 @@ func (p *Pricer) Round() uint64 { return p.round }
 
 // Price is that of link i.
 func (p *Pricer) Price(i int) float64 { return p.method.LinkPrice(p.links[i].Name, p.quotes[i]) }
+
+// RoundTrip is that to a node that reports on the links, or 0.
+func (p *Pricer) RoundTrip(node string) time.Duration {
+	if r := p.reporterOf[node]; r != nil {
+		return r.RoundTrip()
+	}
+	return 0
+}
 
 // Overbooked names the links that cannot carry the minimums of their flows.
 func (p *Pricer) Overbooked() (names []string) {

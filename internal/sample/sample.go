@@ -32,12 +32,25 @@ type Link struct {
 	// Flows has the flows, of any node, that sent something.
 	Flows     []Crossing
 	Unmatched uint64
+	// Scheduled has the flows that the link's scheduler queues, in the file's order. Its maker
+	// does not change it, but gives another list.
+	Scheduled []*catalog.Flow
 }
 
 // Crossing is one flow's bytes on a link.
 type Crossing struct {
 	Flow  *catalog.Flow
 	Bytes uint64
+	// Offered and Waited are as for a [Flow], if it has a bucket at the link.
+	Offered, Waited uint64
+}
+
+// Glance is a look at one of the node's flows between two samples.
+type Glance struct {
+	// Flow is a position in [Traffic.Flows].
+	Flow int
+	// Sent is a running total, which may start again.
+	Sent uint64
 }
 
 // Total is all the bytes.

@@ -23,6 +23,14 @@ func (m *Message) layout(c *coder) {
 	case Prices:
 		c.counter(&m.Counted)
 		list(c, &m.Quotes, c.quote)
+		for i := 0; i < len(m.Quotes) && m.Revision() >= Schedulers; i++ {
+			q := &m.Quotes[i]
+			c.estimates(&q.Room)
+			c.byte((*uint8)(&q.Scheduling))
+			if q.Scheduling != Unscheduled {
+				list(c, (*[]byte)(&q.States), c.byte)
+			}
+		}
 	case Report:
 		c.counter(&m.NewestRound)
 		list(c, &m.Demands, func(d *LinkDemand) {

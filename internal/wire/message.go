@@ -103,6 +103,9 @@ type Message struct {
 func (m *Message) Clone() Message {
 	c := *m
 	c.Quotes, c.Demands, c.Observations = slices.Clone(m.Quotes), slices.Clone(m.Demands), slices.Clone(m.Observations)
+	for i := range c.Quotes {
+		c.Quotes[i].States = slices.Clone(c.Quotes[i].States)
+	}
 	for i := range c.Observations {
 		c.Observations[i].Flows = slices.Clone(c.Observations[i].Flows)
 	}
@@ -117,6 +120,12 @@ type LinkQuote struct {
 	// Growth is the capacity over the sum of what the flows were last granted: the
 	// factor by which all of them could rise at once.
 	Growth float64
+
+	// The rest is only in Prices, from revision [Schedulers] on. Room is the Mbit/s that nobody
+	// was granted. States are those of the receiver's flows, unless they are [Unscheduled].
+	Room       float64
+	Scheduling Scheduling
+	States     FlowStates
 }
 
 // LinkDemand is the demand of all the sender's flows on one of the receiver's links.

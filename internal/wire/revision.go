@@ -24,8 +24,10 @@ const (
 	// PathsByName has that of flow IDs and link names, on which nodes with different
 	// versions of the file can agree.
 	PathsByName Revision = 2
+	// Schedulers adds to each quote of a Prices the link's room, and what its scheduler says.
+	Schedulers Revision = 3
 	// Current is the revision of this agent.
-	Current = PathsByName
+	Current = Schedulers
 )
 
 // BootID tells one run of an agent from another. Zero is none.

@@ -35,6 +35,7 @@ type Host struct {
 	routes     map[netip.Prefix][]string
 	changed    bool
 	opened     *kernel
+	bursts     chan datapath.BucketID
 }
 
 // Interface is one of a host's.
@@ -47,11 +48,16 @@ type Interface struct {
 	Stuck, Mute bool
 	// Unshapeable refuses buckets, and damages those that are there.
 	Unshapeable bool
+	// Borrows gives buckets with shares their part of a scheduler's rate, as if all that have
+	// ever had a packet wanted more. Without it they have their rates, as with departure times.
+	Borrows bool
 	// Parent is the interface that its packets pass next, if any.
 	Parent      string
 	Tunnel, VRF bool
 	// RootLimit is reported, and not enforced.
 	RootLimit hostnet.Limit
+	// RootQueue is reported too.
+	RootQueue datapath.Queue
 
 	sent     uint64
 	pipeline *pipeline
@@ -59,7 +65,7 @@ type Interface struct {
 
 // NewHost has the named interfaces, and no routes.
 func NewHost(interfaces ...string) *Host {
-	h := &Host{interfaces: map[string]*Interface{}, routes: map[netip.Prefix][]string{}}
+	h := &Host{interfaces: map[string]*Interface{}, routes: map[netip.Prefix][]string{}, bursts: make(chan datapath.BucketID, 1)}
 	for _, name := range interfaces {
 		h.Add(name)
 	}
@@ -223,6 +229,7 @@ func (k *kernel) Attach(at datapath.Attachment, spec datapath.Spec) (datapath.Pi
 	i.pipeline = &pipeline{
 		kernel: k, name: at.Interface, iface: i, spec: spec,
 		counts: datapath.Counts{Offered: make([]uint64, n), Sent: make([]uint64, n), Waited: make([]uint64, n)},
+		queues: map[datapath.BucketID]datapath.Queue{},
 	}
 	return i.pipeline, nil
 }
@@ -237,4 +244,4 @@ func (k *kernel) Sweep() (restored []string, _ error) {
 	return restored, nil
 }
 
-func (k *kernel) Bursts() <-chan datapath.BucketID { return nil }
+func (k *kernel) Bursts() <-chan datapath.BucketID { return k.host.bursts }

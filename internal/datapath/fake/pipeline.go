@@ -15,6 +15,7 @@ type pipeline struct {
 	iface  *Interface
 	spec   datapath.Spec
 	counts datapath.Counts
+	queues map[datapath.BucketID]datapath.Queue
 }
 
 // pass counts bytes, and returns how many get through.
@@ -32,13 +33,42 @@ func (p *pipeline) pass(port uint16, bytes uint64, over time.Duration) uint64 {
 		if p.iface.Stuck {
 			return 0
 		}
-		if allowed := uint64(float64(p.Rate(p.spec.Buckets[i].ID)) / 8 * over.Seconds()); bytes > allowed {
-			bytes = allowed
-			p.counts.Waited[flow] += bytes
-		}
+		bytes = p.hold(p.spec.Buckets[i], bytes, over)
 	}
 	p.counts.Sent[flow] += bytes
 	return bytes
+}
+
+// hold returns how many bytes a bucket lets through. Of the rest it shows a frame as queued, and drops the others.
+func (p *pipeline) hold(b datapath.Bucket, bytes uint64, over time.Duration) uint64 {
+	const frame = 1500
+	q, allowed := p.queues[b.ID], uint64(float64(max(min(b.Rate, p.share(b)), leastRate))/8*over.Seconds())
+	if bytes <= allowed {
+		p.queues[b.ID] = datapath.Queue{Dropped: q.Dropped}
+		return bytes
+	}
+	if b.Watched && q.Bytes == 0 {
+		select {
+		case p.kernel.host.bursts <- b.ID:
+		default:
+		}
+	}
+	p.queues[b.ID] = datapath.Queue{Bytes: frame, Dropped: q.Dropped + (bytes-allowed)/frame}
+	p.counts.Waited[b.Flow] += allowed
+	return allowed
+}
+
+func (p *pipeline) share(b datapath.Bucket) network.Rate {
+	if !p.Shaping().Borrows || b.Share == (datapath.Share{}) {
+		return b.Rate
+	}
+	pool, quanta := p.spec.Scheduler.Rate, 0.0
+	for _, other := range p.spec.Buckets {
+		if p.counts.Offered[other.Flow] > 0 {
+			pool, quanta = pool-other.Share.Guarantee, quanta+other.Share.Quantum
+		}
+	}
+	return b.Share.Guarantee + max(pool, 0)*network.Rate(b.Share.Quantum/quanta)
 }
 
 func (p *pipeline) Read(c *datapath.Counts) error {
@@ -78,7 +108,7 @@ func (p *pipeline) Verify() (state datapath.InterfaceState, err error) {
 	case i.pipeline != p:
 		return state, fmt.Errorf("a filter or qdisc that serves %s was removed", p.name)
 	}
-	return datapath.InterfaceState{Down: p.iface.Down, Bytes: p.iface.sent}, nil
+	return datapath.InterfaceState{Down: p.iface.Down, Bytes: p.iface.sent, Root: p.iface.RootQueue}, nil
 }
 
 func (p *pipeline) Conflicts() ([]string, error) { return nil, nil }
@@ -99,7 +129,7 @@ func (p *pipeline) Shaping() datapath.Shaping {
 	if len(p.spec.Buckets) == 0 {
 		return datapath.Shaping{}
 	}
-	return datapath.Shaping{Mode: datapath.ViaIFB, Borrows: p.spec.Scheduler != datapath.Scheduler{}}
+	return datapath.Shaping{Mode: datapath.ViaIFB, Borrows: p.iface.Borrows && p.spec.Scheduler != datapath.Scheduler{}}
 }
 
-func (p *pipeline) Queue(datapath.BucketID) datapath.Queue { return datapath.Queue{} }
+func (p *pipeline) Queue(id datapath.BucketID) datapath.Queue { return p.queues[id] }

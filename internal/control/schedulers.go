@@ -1,0 +1,68 @@
+package control
+
+import (
+	"github.com/fairway-net/fairway/internal/catalog"
+	"github.com/fairway-net/fairway/internal/sample"
+	"github.com/fairway-net/fairway/internal/scheduler"
+	"github.com/fairway-net/fairway/network"
+)
+
+// linkScheduler is the scheduler of one of the node's links.
+type linkScheduler struct {
+	scheduler.Scheduler
+	name string
+	// available is what the link had for it at the latest sample.
+	available network.Rate
+}
+
+// configureSchedulers keeps those of the links that keep their names.
+func (n *Node) configureSchedulers(c *catalog.Catalog) []*scheduler.Scheduler {
+	earlier := map[string]*linkScheduler{}
+	for _, s := range n.schedulers {
+		earlier[s.name] = s
+	}
+	n.schedulers = nil
+	var all []*scheduler.Scheduler
+	for _, link := range c.LinksOf(n.config.Name) {
+		s := earlier[link.Name]
+		if s == nil {
+			s = &linkScheduler{name: link.Name}
+		}
+		s.Configure(c, link)
+		s.available = s.Rate
+		n.schedulers, all = append(n.schedulers, s), append(all, &s.Scheduler)
+	}
+	return all
+}
+
+func (n *Node) observeSchedulers(traffic *sample.Traffic) {
+	for i, s := range n.schedulers {
+		if s.Observe(&traffic.Links[i], traffic.Elapsed, n.now) {
+			n.pricer.Change()
+		}
+		if s.IsInForce() {
+			s.available = n.pricer.Schedulable(i, n.now)
+		}
+	}
+}
+
+func (n *Node) updateSchedulers() {
+	for _, s := range n.schedulers {
+		if len(s.Classes) == 0 {
+			continue
+		}
+		rate := s.available
+		if limit, limited := n.allocator.SchedulerLimit(s.name); limited {
+			rate = min(rate, limit)
+		}
+		if s.Update(rate, n.pricer.RoundTrip, n.now) {
+			n.schedulersGeneration++
+		}
+	}
+}
+
+// Schedule gives what the scheduler of link i hands out, and its classes. Those follow
+// [catalog.Catalog.Schedulable], and are the node's to change.
+func (n *Node) Schedule(i int) (network.Rate, []scheduler.Class) {
+	return n.schedulers[i].Rate, n.schedulers[i].Classes
+}

@@ -1,0 +1,134 @@
+package rounds
+
+import (
+	"time"
+
+	"github.com/fairway-net/fairway/internal/catalog"
+	"github.com/fairway-net/fairway/internal/estimate"
+	"github.com/fairway-net/fairway/internal/sample"
+	"github.com/fairway-net/fairway/internal/wire"
+	"github.com/fairway-net/fairway/network"
+)
+
+// A link's scheduler gives each flow its share packet by packet, and lends what the others leave.
+// So the flow's own bucket opens up to a ceiling, which is what its other links allow.
+
+// queues reports whether the hop's scheduler has the flow's packets.
+func (h *hop) queues(f *flow) bool {
+	return h.scheduling != wire.Unscheduled && h.priced() && h.states.Of(f.index) != wire.Bypassing && !f.missesLink
+}
+
+// sharesOut reports whether it has those of all that the flow competes with, too.
+func (h *hop) sharesOut(f *flow) bool {
+	return h.scheduling == wire.ScheduledTogether && !h.bypassed && h.queues(f) && f.canBorrow()
+}
+
+// canBorrow is false for a linear utility, whose share no scheduler can know, and for a flood.
+func (f *flow) canBorrow() bool { return !f.IsLinear() && f.flood.left == 0 }
+
+// hearSchedulers takes up what the links say of the flow.
+func (f *flow) hearSchedulers(node string, missesLink func(catalog.FlowID) bool) {
+	backlogged := false
+	for _, h := range f.hops {
+		if h.scheduling == wire.Unscheduled {
+			continue
+		}
+		f.missesLink = missesLink(f.ID)
+		if !h.queues(f) {
+			continue
+		}
+		state := h.states.Of(f.index)
+		backlogged = backlogged || state != wire.Unhindered
+		// On its own node, it would be dropped in the same place anyway.
+		if state == wire.Overflowing && h.owner.Name != node {
+			f.flood.left = floodHold
+		}
+	}
+	f.detector.SetBacklogged(backlogged)
+}
+
+// flood keeps a flow that ignores loss at its share, so that its excess takes up no link on
+// the way to a scheduler.
+type flood struct {
+	// left is the time until it is judged again, by the bytes meanwhile, or 0 if it is not held.
+	left          time.Duration
+	offered, sent uint64
+}
+
+func (f *flood) add(s sample.Flow, elapsed time.Duration) {
+	if f.left == 0 {
+		return
+	}
+	f.left, f.offered, f.sent = f.left-elapsed, f.offered+s.Offered, f.sent+s.Sent
+	switch {
+	case f.left > 0:
+	case float64(f.offered) > stillFloods*float64(f.sent):
+		*f = flood{left: floodHold}
+	default:
+		*f = flood{}
+	}
+}
+
+// roomAt is how much more the flow could send before its n-th hop is full.
+func (f *flow) roomAt(n int) network.Rate { return f.hops[n].room / f.shareAt(n) }
+
+// findCeiling is for a greedy flow. It has none unless the fullest of its links is one that queues it.
+// If another is as full, only the prices can tell its share.
+func (f *flow) findCeiling() network.Rate {
+	fullest := 0
+	for n := range f.hops {
+		if f.roomAt(n) < f.roomAt(fullest) {
+			fullest = n
+		}
+	}
+	if !f.hops[fullest].queues(f) || !f.canBorrow() {
+		return 0
+	}
+	ceiling := f.narrowest
+	for n, h := range f.hops {
+		switch {
+		case n == fullest:
+		case h.isBudget: // Nothing measures it, so the buckets must fit even if all borrow at once.
+			ceiling = min(ceiling, f.rate*network.Rate(h.growth))
+		default:
+			ceiling = min(ceiling, f.rate+f.roomAt(n))
+		}
+	}
+	return f.bounded(ceiling)
+}
+
+// freeRate is what a light flow could send at the cost of no flow but those that schedulers hold to their shares.
+func (f *flow) freeRate(allocation network.Rate) network.Rate {
+	free := f.narrowest
+	for n, h := range f.hops {
+		if !h.sharesOut(f) {
+			free = min(free, allocation+f.roomAt(n))
+		}
+	}
+	return free
+}
+
+// bucket is the most that the flow's bucket lets through.
+func (f *flow) bucket() network.Rate { return max(f.rate, f.ceiling) }
+
+// addClaim counts the flow among those that the hop's scheduler has, or has not.
+func (h *hop) addClaim(f *flow, share network.Rate) {
+	switch {
+	case !h.queues(f):
+		h.bypassed = true
+	case f.detector.State() == estimate.Light:
+		h.claimed += f.granted() * share
+	default:
+		h.claimed, h.contended = h.claimed+f.rate*share, true
+	}
+}
+
+// SchedulerLimit is the most that the scheduler of one of the node's own links may hand out, if
+// other flows pass it by. Light flows alone need none, since their buckets then stay at their shares.
+func (a *Allocator) SchedulerLimit(link string) (limit network.Rate, limited bool) {
+	h := a.hopByName[link]
+	if h == nil || !h.contended || h.scheduling == wire.ScheduledTogether && !h.bypassed {
+		return 0, false
+	}
+	return h.claimed + h.room, true
+}

@@ -1,0 +1,257 @@
+// Package scheduler works out the classes by which the kernel shares a link among flows, packet
+// by packet. It has no clock and no I/O.
+//
+// A class has a guarantee, and borrows what the others leave in proportion to its quantum. Both
+// follow from the file and from the link's own counters, and not from prices. So a scheduler is
+// the same under every method, and goes on when no other node is heard. What other links have
+// to say reaches it as less traffic, since sources hold flows to what those allow.
+//
+// A flow's packets wait here and not at its source, so the scheduler also tells who wants more:
+//
+//	Unhindered ───────────── takes all that its class may send, and waits ─► Backlogged
+//	Backlogged ───────────── goes on offering far more than that ──────────► Overflowing
+//	Backlogged, Overflowing ─ leaves some of it unused ────────────────────► Unhindered
+package scheduler
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"github.com/fairway-net/fairway/internal/catalog"
+	"github.com/fairway-net/fairway/internal/estimate"
+	"github.com/fairway-net/fairway/internal/model"
+	"github.com/fairway-net/fairway/internal/sample"
+	"github.com/fairway-net/fairway/internal/wire"
+	"github.com/fairway-net/fairway/network"
+	"github.com/fairway-net/fairway/solver"
+)
+
+// Class is what the kernel should have for a flow.
+type Class struct {
+	Guarantee network.Rate
+	// Ceiling is 0 if the class may borrow all of the link.
+	Ceiling network.Rate
+	// Quantum is in full frames.
+	Quantum float64
+	// Usual and RoundTrip size its queue.
+	Usual     network.Rate
+	RoundTrip time.Duration
+}
+
+// Scheduler is one link's. The zero value must be configured before use.
+type Scheduler struct {
+	// Rate is what the classes may send together.
+	Rate network.Rate
+	// Classes follows [catalog.Catalog.Schedulable].
+	Classes []Class
+
+	link    *catalog.Link
+	members []member
+	// active has the members that have lately sent.
+	active []*member
+	// queued is the latest sample's list of the flows that have classes in the kernel.
+	queued []*catalog.Flow
+	// states is by node.
+	states map[string]wire.FlowStates
+
+	// basePrice is that with all flows active, and reserved the sum of their minimums.
+	basePrice float64
+	reserved  network.Rate
+	// scale is the frames in the least quantum.
+	scale float64
+	// outdated says that the classes must be worked out again, and reset that this goes for all.
+	outdated, reset bool
+	sharedAt        time.Duration
+}
+
+// member is a flow that may have a class.
+type member struct {
+	*catalog.Flow
+	class *Class
+	model solver.Flow
+	// base is its share with all flows active, and share what it would get if it were backlogged now.
+	base, share network.Rate
+
+	detector backlogDetector
+	// latest is its part of the sample being taken.
+	latest sample.Flow
+	// usage is a mean over about a horizon.
+	usage network.Rate
+	// activeUntil is 0 once it is not among the active.
+	activeUntil, backloggedAt time.Duration
+	// peak is its highest share while backlogged, which holds until peakUntil.
+	peak      network.Rate
+	peakUntil time.Duration
+}
+
+// Configure takes up a version of the file. Flows that it had before go on where they were.
+func (s *Scheduler) Configure(c *catalog.Catalog, link *catalog.Link) {
+	earlier := map[catalog.FlowID]member{}
+	for _, m := range s.members {
+		earlier[m.ID] = m
+	}
+	flows := c.Schedulable(link)
+	s.link, s.members, s.Classes, s.active = link, make([]member, len(flows)), make([]Class, len(flows)), nil
+	for i, flow := range flows {
+		m := &s.members[i]
+		*m = earlier[flow.ID]
+		m.Flow, m.class, m.model = flow, &s.Classes[i], model.Flow(flow.Flow, []int{0})
+		if m.activeUntil != 0 {
+			s.active = append(s.active, m)
+		}
+	}
+	if s.Rate == 0 || s.Rate > link.Usable {
+		s.Rate = link.Usable
+	}
+	if s.IsInForce() {
+		s.setQueued(flows) // Until a sample says otherwise.
+	} else {
+		s.setQueued(nil)
+	}
+}
+
+// setQueued takes the flows that have classes in the kernel, in the file's order.
+func (s *Scheduler) setQueued(flows []*catalog.Flow) {
+	s.queued, s.states, s.reset = flows, map[string]wire.FlowStates{}, true
+	for i := range s.members {
+		m := &s.members[i]
+		switch {
+		case len(s.queued) == 0:
+			m.detector = backlogDetector{}
+		case len(flows) == 0 || flows[0] != m.Flow:
+			m.detector = backlogDetector{state: wire.Bypassing}
+		default:
+			flows = flows[1:]
+			if m.detector.state == wire.Bypassing {
+				m.detector = backlogDetector{}
+			}
+		}
+		s.publish(m)
+	}
+	s.findBases()
+}
+
+func (s *Scheduler) publish(m *member) {
+	if states := s.states[m.Node]; states.Of(m.Index) != m.detector.state {
+		s.states[m.Node] = states.With(m.Index, m.detector.state)
+	}
+}
+
+// IsInForce reports whether the kernel has the classes.
+func (s *Scheduler) IsInForce() bool { return len(s.queued) > 0 }
+
+// States are those of a node's flows. They hold until the next call of Observe or Configure.
+func (s *Scheduler) States(node string) wire.FlowStates { return s.states[node] }
+
+// Observe takes a sample of the link, and reports whether that has changed a flow's state.
+func (s *Scheduler) Observe(link *sample.Link, elapsed, now time.Duration) (changed bool) {
+	if len(link.Scheduled) != len(s.queued) || s.IsInForce() && &link.Scheduled[0] != &s.queued[0] {
+		if changed = !slices.Equal(link.Scheduled, s.queued); changed {
+			s.setQueued(link.Scheduled)
+		}
+		s.queued = link.Scheduled
+	}
+	if !s.IsInForce() || elapsed <= 0 {
+		return changed
+	}
+	s.takeCrossings(link.Flows, now)
+	level := s.level(elapsed)
+	s.active = slices.DeleteFunc(s.active, func(m *member) bool {
+		before, wasBacklogged := m.detector.state, m.detector.isBacklogged()
+		m.observe(level, elapsed, now)
+		if m.detector.state != before {
+			changed, s.outdated = true, true
+			s.publish(m)
+		}
+		if !wasBacklogged {
+			m.backloggedAt = now
+		}
+		return m.activeUntil == 0
+	})
+	return changed
+}
+
+func (s *Scheduler) takeCrossings(crossings []sample.Crossing, now time.Duration) {
+	next := 0
+	for _, c := range crossings {
+		// Samples tend to follow the file's order, which spares the search.
+		if next >= len(s.members) || s.members[next].Flow != c.Flow {
+			var found bool
+			if next, found = slices.BinarySearchFunc(s.members, c.Flow.Position, func(m member, position int) int { return m.Position - position }); !found {
+				continue
+			}
+		}
+		m := &s.members[next]
+		next++
+		if m.detector.state == wire.Bypassing {
+			continue
+		}
+		if m.activeUntil == 0 {
+			s.active, s.outdated = append(s.active, m), true
+		}
+		m.latest, m.activeUntil = sample.Flow{Offered: c.Offered, Sent: c.Bytes, Waited: c.Waited}, now+activeLasts
+	}
+}
+
+// level is the rate that a class could have borrowed for each frame of its quantum, in the sample
+// being taken. The backlogged classes show it, or else those that waited.
+func (s *Scheduler) level(elapsed time.Duration) network.Rate {
+	var backlogged, waiting struct{ borrowed, quanta network.Rate }
+	spare := s.Rate
+	for _, m := range s.active {
+		sent, group := rateOf(m.latest.Sent, elapsed), &waiting
+		spare -= sent
+		switch {
+		case m.class.Ceiling > 0:
+			continue
+		case m.detector.isBacklogged():
+			group = &backlogged
+		case m.latest.Waited == 0:
+			continue
+		}
+		group.borrowed += sent - m.class.Guarantee
+		group.quanta += network.Rate(m.class.Quantum)
+	}
+	if backlogged.quanta == 0 {
+		backlogged = waiting
+	}
+	if backlogged.quanta == 0 {
+		return s.Rate
+	}
+	return max(backlogged.borrowed+max(spare, 0), 0) / backlogged.quanta
+}
+
+func rateOf(bytes uint64, elapsed time.Duration) network.Rate {
+	return network.Rate(8 * float64(bytes) / elapsed.Seconds())
+}
+
+func (m *member) observe(level network.Rate, elapsed, now time.Duration) {
+	entitled := m.class.Guarantee + level*network.Rate(m.class.Quantum)
+	if m.class.Ceiling > 0 {
+		entitled = min(entitled, m.class.Ceiling)
+	}
+	m.detector.add(m.latest, float64(entitled)*elapsed.Seconds(), elapsed)
+	m.usage += (rateOf(m.latest.Sent, elapsed) - m.usage) * network.Rate(elapsed.Seconds()/(estimate.Horizon/2+elapsed).Seconds())
+	m.latest = sample.Flow{}
+	if now >= m.activeUntil {
+		m.activeUntil, m.usage, m.detector = 0, 0, backlogDetector{}
+	}
+}
+
+// Update takes what the link has for the classes, and reports whether they or Rate have changed.
+// roundTrip gives that to a flow's node.
+func (s *Scheduler) Update(rate network.Rate, roundTrip func(node string) time.Duration, now time.Duration) (changed bool) {
+	if len(s.members) == 0 {
+		return false
+	}
+	if math.Abs(float64(rate-s.Rate)) > estimate.SmallDrift*float64(s.link.Capacity) {
+		s.Rate, s.outdated, changed = rate, true, true
+	}
+	age := now - s.sharedAt
+	if due := s.outdated || len(s.active) > 0 && age >= refreshEvery; s.reset || due && age >= costPerFlow*time.Duration(len(s.members)) {
+		changed = s.setClasses(roundTrip, now) || changed
+		s.outdated, s.reset, s.sharedAt = false, false, now
+	}
+	return changed
+}

@@ -1,0 +1,166 @@
+package scheduler
+
+import (
+	"math"
+	"time"
+
+	"github.com/fairway-net/fairway/internal/estimate"
+	"github.com/fairway-net/fairway/internal/model"
+	"github.com/fairway-net/fairway/internal/wire"
+	"github.com/fairway-net/fairway/network"
+)
+
+// clearingPrice is the one at which a demand that falls with the price comes to the rate.
+func clearingPrice(rate network.Rate, demand func(price float64) network.Rate) float64 {
+	low, high := -690.0, 690.0 // Logarithms, of all that a float64 can hold.
+	for range halvings {
+		if middle := (low + high) / 2; demand(math.Exp(middle)) > rate {
+			low = middle
+		} else {
+			high = middle
+		}
+	}
+	return math.Exp(high)
+}
+
+func (m *member) wants(price float64) network.Rate { return model.Rate(m.model.Wants(price)) }
+
+// findBases shares the link out as if every flow with a class wanted all that it can get.
+func (s *Scheduler) findBases() {
+	s.basePrice = clearingPrice(s.link.Usable, func(price float64) (sum network.Rate) {
+		for i := range s.members {
+			if m := &s.members[i]; m.detector.state != wire.Bypassing {
+				sum += m.wants(price)
+			}
+		}
+		return sum
+	})
+	s.reserved = 0
+	for i := range s.members {
+		m := &s.members[i]
+		m.base = min(m.wants(s.basePrice), max(s.link.Usable, m.Min))
+		if m.detector.state != wire.Bypassing {
+			s.reserved += m.Min
+		}
+	}
+}
+
+// price shares the rate among the backlogged flows, beside what the others use.
+func (s *Scheduler) price() (price float64, contended bool) {
+	for _, m := range s.active {
+		contended = contended || m.detector.isBacklogged() && !m.IsLinear()
+	}
+	if !contended {
+		return s.basePrice, false
+	}
+	return clearingPrice(s.Rate, func(price float64) (sum network.Rate) {
+		for _, m := range s.active {
+			switch {
+			case m.IsLinear(): // No price says how much it should have, so its source does.
+				sum += m.usage
+			case m.detector.isBacklogged():
+				sum += m.wants(price)
+			default:
+				sum += min(m.usage, m.wants(price))
+			}
+		}
+		return sum
+	}), true
+}
+
+// span is the least and the most of some rates.
+type span struct{ least, most network.Rate }
+
+func (s *span) add(r network.Rate) {
+	if s.most = max(s.most, r); r > 0 && (s.least == 0 || r < s.least) {
+		s.least = r
+	}
+}
+
+// guarantee is for a member whose share is up to date.
+func (s *Scheduler) guarantee(m *member) network.Rate {
+	fit := min(max(s.Rate-s.reserved, 0)/max(s.link.Usable-s.reserved, network.Bit), 1)
+	return m.Min + guaranteedPart*max(min(fit*(m.base-m.Min), m.share-m.Min), 0)
+}
+
+// findShares sets each member's, and gives the part of a share that the least quantum stands for.
+// That leaves the backlogged flows their true ratios, and then as many others as it can.
+func (s *Scheduler) findShares(price float64) (unit network.Rate) {
+	var all, backlogged span
+	for i := range s.members {
+		m := &s.members[i]
+		// The source sees to the max. A share beyond the link still says how the flow ranks.
+		unbounded := m.model
+		unbounded.Max = 0
+		m.share = min(model.Rate(unbounded.Wants(price)), widestRatio*widestRatio*s.link.Usable)
+		if m.IsLinear() {
+			m.share = s.link.Usable
+		}
+		if m.detector.state != wire.Bypassing {
+			all.add(m.share - s.guarantee(m))
+		}
+		if m.detector.isBacklogged() {
+			backlogged.add(m.share - s.guarantee(m))
+		}
+	}
+	unit = all.most / widestRatio
+	if backlogged.least > 0 {
+		unit = max(min(unit, backlogged.least), backlogged.most/widestRatio)
+	}
+	return max(unit, all.least, network.Bit)
+}
+
+// setClasses makes each flow's guarantee and quantum add up to its share, and reports whether any has changed.
+func (s *Scheduler) setClasses(roundTrip func(node string) time.Duration, now time.Duration) (changed bool) {
+	price, contended := s.price()
+	unit := s.findShares(price)
+	turns := func(m *member) float64 { return float64(min(max((m.share-s.guarantee(m))/unit, 1), widestRatio)) }
+	round := 0.0
+	for _, m := range s.active {
+		round += turns(m)
+	}
+	s.setScale(round)
+	for i := range s.members {
+		m := &s.members[i]
+		if m.activeUntil == 0 && len(s.members) > fewFlows && !s.reset {
+			m.class.Ceiling, changed = 0, changed || m.class.Ceiling != 0
+			continue
+		}
+		class := Class{Guarantee: s.guarantee(m), Quantum: s.scale * turns(m), Usual: m.usual(s, now), RoundTrip: roundTrip(m.Node)}
+		if contended && m.activeUntil != 0 && m.share-class.Guarantee < unit {
+			// Its quantum is too large. A lower guarantee makes up for that, or else a ceiling.
+			class.Guarantee = max(m.share-unit, m.Min)
+			if class.Guarantee+unit > (1+tolerance)*m.share {
+				class.Ceiling = max(m.share, estimate.Trickle)
+			}
+		}
+		if !m.detector.isBacklogged() || now < m.backloggedAt+estimate.DeepQueueLasts {
+			class.RoundTrip = max(class.RoundTrip, estimate.LongTrip)
+		}
+		*m.class, changed = class, changed || class != *m.class
+	}
+	return changed
+}
+
+// setScale takes the sum of the active classes' quanta, in least ones. The scale stays until it is
+// off by a factor of two, since a change is one to all their queues.
+func (s *Scheduler) setScale(round float64) {
+	want := max(float64(s.Rate)*roundTime.Seconds()/estimate.Frame/max(round, 1), 1)
+	if s.scale > 2*want || s.scale < want/2 {
+		s.scale = math.Floor(want)
+	}
+}
+
+// usual is the rate for which to size the flow's queue. One with a queue time of its own
+// goes by its share of the moment.
+func (m *member) usual(s *Scheduler, now time.Duration) network.Rate {
+	if !m.detector.isBacklogged() {
+		return lightPart * s.link.Usable
+	}
+	if share := min(m.share, s.Rate); share >= m.peak || now >= m.peakUntil || m.QueueTime > 0 {
+		m.peak, m.peakUntil = share, now+peakLasts
+	} else if share >= keptPart*m.peak {
+		m.peakUntil = now + peakLasts
+	}
+	return m.peak
+}

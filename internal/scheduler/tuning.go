@@ -1,0 +1,55 @@
+package scheduler
+
+import (
+	"time"
+
+	"github.com/fairway-net/fairway/internal/estimate"
+)
+
+// Classes.
+const (
+	// A class is sure of guaranteedPart of its share with all flows active, above its minimum. The
+	// rest goes by quanta, and leaves room for unmanaged load that the link has yet to measure.
+	guaranteedPart = 0.9
+	// The largest quantum is at most widestRatio times the least, so that no turn lasts long.
+	widestRatio = 32
+	// Quanta grow until a round of all active classes takes roundTime, so that fast links
+	// need not split offloaded packets.
+	roundTime = 2 * time.Millisecond
+	// A class that the least quantum would give more than its share and tolerance gets a ceiling.
+	tolerance = 0.005
+	// A queue stays sized for a flow's highest share of the last peakLasts. A TCP that a burst
+	// pushes aside then keeps its window, and can fill the link again at once.
+	peakLasts = 3 * time.Second
+	// The queue of a flow that is not backlogged is sized for lightPart of the link.
+	lightPart = 0.5
+
+	// Shares are worked out again every refreshEvery while any flow is active, and after a change.
+	// For each flow, costPerFlow lies between two times, which holds that work under 1% of a core.
+	refreshEvery = 250 * time.Millisecond
+	costPerFlow  = 20 * time.Microsecond
+	// A flow is active for activeLasts after a packet. Among more than fewFlows, the class of
+	// one that is not stays as it is, since each change is a write to the kernel.
+	activeLasts = 10 * time.Second
+	fewFlows    = 32
+	// halvings of the range of prices leave a millionth.
+	halvings = 31
+)
+
+// Backlogs.
+const (
+	// A flow is judged once it has been watched for judgeAfter, which is three samples, and was
+	// entitled to judgeBits. A reply that is over sooner needs no price.
+	judgeAfter = 70 * time.Millisecond
+	judgeBits  = 8 * estimate.Frame
+	// It is backlogged if it took takenPart of what it was entitled to, and waitingPart of that had
+	// to wait. It stays so until it takes under keptPart twice in a row, or under stoppedPart once.
+	takenPart   = 0.9
+	waitingPart = 0.5
+	keptPart    = 0.8
+	stoppedPart = 0.4
+	// It overflows if it offers floodFactor times what it sends, floodVerdicts times in a row. A TCP
+	// does so only for the round trip that ends its slow start.
+	floodFactor   = 1.25
+	floodVerdicts = 4
+)
