@@ -3,11 +3,15 @@ package shaper_test
 import (
 	"errors"
 	"fmt"
+	"io"
+	"net"
+	"slices"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/fairway-net/fairway/ebpf"
+	"github.com/fairway-net/fairway/internal/lab/testbed"
 	"github.com/fairway-net/fairway/internal/lab/traffic"
 	. "github.com/fairway-net/fairway/internal/test/kerneltest"
 	"github.com/fairway-net/fairway/network"
@@ -170,6 +174,64 @@ func TestVerifyNoticesDamageToShares(t *testing.T) {
 		r.tc(strings.ReplaceAll(damage, "LEAF", "fa17:8000"))
 		if r.egress.Verify() == nil {
 			t.Errorf("%q went unnoticed", damage)
+		}
+	}
+}
+
+// fetch is the time for which a new connection sends so many bytes to a server that discards them.
+func (r *rig) fetch(address string, bytes int) time.Duration {
+	r.Helper()
+	began, conn := time.Now(), r.dial(address)
+	_, err := conn.Write(make([]byte, bytes))
+	Check(r, errors.Join(err, conn.CloseWrite()))
+	_, err = io.Copy(io.Discard, conn)
+	Check(r, err)
+	return time.Since(began)
+}
+
+// BenchmarkBorrowing has two buckets divide a link of 50 Mbit/s with a burst of 5 ms, nine to one,
+// with 2% of headroom. It times replies of 200 KB on the idle link against no shaping. Then
+// replies of 300 KB with pauses of 100 ms meet a bulk transfer, beside packets of no flow.
+func BenchmarkBorrowing(b *testing.B) {
+	defer testbed.TakePrecedence()()
+	const link = 49 * mbit
+	r := newRig(b, "tc qdisc add dev to-b root tbf rate 50mbit burst 31250 latency 50ms")
+	buckets := []shaper.Bucket{sharing(1, link, 0.45*link, 9), sharing(2, link, 0.05*link, 1)}
+	buckets[0].Share.Usual, buckets[1].Share.Usual = link, link
+	r.divide(link, buckets...)
+	discard := func(conn net.Conn) { _, _ = io.Copy(io.Discard, conn) }
+	shaped, unshaped := r.serve(portOf(1), discard), r.serve(otherPort, discard)
+	median := func(address string, bytes int) float64 {
+		var times []time.Duration
+		for ; len(times) < 31; time.Sleep(100 * time.Millisecond) {
+			times = append(times, r.fetch(address, bytes))
+		}
+		slices.Sort(times)
+		return times[len(times)/2].Seconds()
+	}
+	b.ReportMetric(median(shaped, 200_000)/median(unshaped, 200_000), "x/idle-reply")
+
+	s := r.stream(traffic.Spec{Port: portOf(2), Congestion: "cubic"})
+	r.pass(1)
+	b.ReportMetric(100*float64(traffic.Measure(3*time.Second, s)[0]/link), "%/full-link")
+
+	pinger, done := r.dial(r.serve(otherPort+1, echo)), make(chan float64)
+	go func() { done <- median(shaped, 300_000) }()
+	var pings []time.Duration
+	for data := make([]byte, 1); ; time.Sleep(3 * time.Millisecond) {
+		began := time.Now()
+		_, err := pinger.Write(data)
+		Check(b, err)
+		_, err = pinger.Read(data)
+		Check(b, err)
+		pings = append(pings, time.Since(began))
+		select {
+		case reply := <-done:
+			slices.Sort(pings)
+			b.ReportMetric(1e3*reply, "ms/reply")
+			b.ReportMetric(1e3*pings[len(pings)*99/100].Seconds(), "ms/ping-99th")
+			return
+		default:
 		}
 	}
 }

@@ -1,0 +1,141 @@
+package shaper_test
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/fairway-net/fairway/internal/lab/traffic"
+	. "github.com/fairway-net/fairway/internal/test/kerneltest"
+	"github.com/fairway-net/fairway/network"
+	"github.com/fairway-net/fairway/shaper"
+)
+
+func (r *rig) roundRobins() int { return strings.Count(r.tc("qdisc show dev IFB"), "qdisc htb") - 1 }
+
+// numbered sends datagrams that carry their numbers, to a receiver that has room for them all.
+type numbered struct {
+	*rig
+	sender, receiver *net.UDPConn
+	sent, received   uint32
+}
+
+const datagramFrame = 1000 + 42
+
+func (r *rig) numbered() *numbered {
+	r.Helper()
+	n, to := &numbered{rig: r}, net.UDPAddrFromAddrPort(netip.AddrPortFrom(r.b.IPv4, shapedPort))
+	Check(r, r.b.Do(func() (err error) { n.receiver, err = net.ListenUDP("udp", to); return err }))
+	Check(r, r.a.Do(func() (err error) { n.sender, err = net.DialUDP("udp", nil, to); return err }))
+	r.Cleanup(func() { _, _ = n.sender.Close(), n.receiver.Close() })
+	return n
+}
+
+func (n *numbered) send(count int) {
+	n.Helper()
+	data := make([]byte, 1000)
+	for range count {
+		binary.BigEndian.PutUint32(data, n.sent)
+		_, err := n.sender.Write(data)
+		Check(n, err)
+		n.sent++
+	}
+}
+
+// expectInOrder reads all that was sent.
+func (n *numbered) expectInOrder() {
+	n.Helper()
+	Check(n, n.receiver.SetDeadline(time.Now().Add(10*time.Second)))
+	for data := make([]byte, 1000); n.received < n.sent; n.received++ {
+		_, err := n.receiver.Read(data)
+		Check(n, err)
+		if got := binary.BigEndian.Uint32(data); got != n.received {
+			n.Fatalf("datagram %d came in the place of %d", got, n.received)
+		}
+	}
+}
+
+func TestOfManyBucketsOnlyThoseThatQueueGetRoundRobins(t *testing.T) {
+	r := newRig(t)
+	r.withoutFQCodel = true
+	r.shape("to-b", mbit)
+	Check(t, errors.Join(r.egress.SetBuckets(nil), r.egress.SetBuckets(manyBuckets(100, mbit))))
+	expect := func(when string, want int) {
+		t.Helper()
+		Check(t, r.egress.Verify())
+		if got := r.roundRobins(); got != want {
+			t.Fatalf("%s: %d round robins, want %d", when, got, want)
+		}
+	}
+	expect("at first", 0)
+	n := r.numbered()
+	n.send(1)
+	n.expectInOrder()
+	expect("after one packet", 0)
+	n.send(28)
+	Check(t, r.egress.Verify()) // It finds packets in the queue.
+	n.expectInOrder()
+	n.send(10)
+	n.expectInOrder()
+	expect("after a burst", 1)
+	n.send(28)
+	n.expectInOrder()
+	for range 60 {
+		Check(t, r.egress.Verify())
+	}
+	expect("after a long rest", 0)
+	n.send(10)
+	n.expectInOrder()
+}
+
+func TestARoundRobinIsAdoptedWithItsPackets(t *testing.T) {
+	r := newBusyRig(t, false, 100*network.Kbit)
+	n := r.numbered()
+	n.send(8)
+	r.shape("to-b", 100*network.Kbit)
+	n.expectInOrder()
+	Check(t, r.egress.Verify())
+}
+
+func TestARoundRobinIsRepaired(t *testing.T) {
+	r := newBusyRig(t, false, 5*mbit)
+	s := r.stream(traffic.Spec{Port: shapedPort, UDP: 10 * mbit})
+	for _, damage := range []string{
+		"qdisc del dev IFB parent c000:1",
+		"filter del dev IFB parent c001:",
+		"class del dev IFB classid c001:3",
+		"class change dev IFB classid c001:15 htb rate 1mbit",
+		"qdisc replace dev IFB parent c001:2 handle 77: pfifo",
+	} {
+		r.tc(damage)
+		Eventually(t, func() error {
+			if r.egress.Verify() == nil {
+				return fmt.Errorf("%q went unnoticed", damage)
+			}
+			return nil
+		})
+		r.shape("to-b", 5*mbit)
+		r.expect(s, 5*mbit)
+		Check(t, r.egress.Verify())
+	}
+}
+
+func TestACrowdSharesTheQueueTime(t *testing.T) {
+	r := newBusyRig(t, false, 20*mbit)
+	const queueTime, bytes = 40 * time.Millisecond, 100_000
+	Check(t, r.egress.SetBuckets([]shaper.Bucket{{ID: 1, Rate: 20 * mbit, QueueTime: queueTime}}))
+	r.startCrowd(30, "cubic")
+	Holds(t, 5, func() error {
+		time.Sleep(100 * time.Millisecond)
+		Check(t, r.egress.Verify())
+		if got := r.egress.Queue(1).Bytes; got < bytes/4 || got > bytes*3/2 {
+			return fmt.Errorf("%d bytes are queued, and %v are %d", got, queueTime, bytes)
+		}
+		return nil
+	})
+}
