@@ -16,9 +16,10 @@ func explainCommand() *cobra.Command {
 		Use:   "explain FLOW",
 		Short: "Say why a flow gets its rate, and what would raise it",
 		Long: `Say why a flow gets its rate: what limits it, the load and price of each link on
-its path, and the flows that it competes with. Then solve the network again, from
-the live demand, paths and unmanaged load, to show what it would get with more
-weight, a min, more capacity or one competitor fewer. It changes nothing.
+its path, the queues that it waits in, and the flows that it competes with. Then
+solve the network again, from the live demand, paths and unmanaged load, to show
+what it would get with more weight, a min, more capacity or one competitor fewer.
+It says where "schedule" or "root_qdisc" would help, and changes nothing.
 
 ` + watchHelp + `
 

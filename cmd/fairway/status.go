@@ -15,14 +15,20 @@ func statusCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "status",
 		Short: "Show the live network's flows, links and nodes",
-		Long: `Show each flow's allowed and measured rate and what limits it, each link's load
-and price, and each node's health. "!" marks what needs attention, and the last
-lines say why. It returns as soon as everything in the file has reported; what
-has not by the timeout is silent. A narrow terminal gets fewer columns.
+		Long: `Show each flow's allowed and measured rate, its queue and what limits it; each
+link's load, queue and price; and each node's health and way of shaping. "!"
+marks what needs attention, and the last lines say why. A narrow terminal gets
+fewer columns.
 
---json prints {"flows": [...], "links": [...]} in the file's order, with rates in
-bit/s, and the warnings on standard error. An entry that was not heard has
-"silent": true, and null for its figures.
+QUEUE is how long a packet waits. A greedy flow's own queue is normal. IN ROOT is
+the part of a link's that is in the root qdisc, where it delays all traffic.
+
+It returns as soon as everything in the file has reported, or a second later if
+there are drops to take a rate of. What has not reported by the timeout is silent.
+
+--json prints {"flows": [...], "links": [...], "nodes": [...]} in the file's
+order, with rates in bit/s, and the warnings on standard error. An entry that was
+not heard has "silent": true. A figure that is not known is null.
 
 ` + watchHelp + `
 

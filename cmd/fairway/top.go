@@ -17,9 +17,9 @@ func topCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "top",
 		Short: "Watch the live network on a full screen",
-		Long: `Watch nodes with their health, links with their load and price, and flows with
-their allowed and measured rate and its last ten seconds. "!" marks what needs
-attention. If NATS is lost, it says so and keeps trying.
+		Long: `Watch nodes with their health, links with their load, queue and price, and
+flows with their queue, their allowed and measured rate and its last ten seconds.
+"!" marks what needs attention. If NATS is lost, it says so and keeps trying.
 
 ` + view.Keys + "\n\n" + watchHelp,
 		Example: "  fairway top --config network.yaml",

@@ -27,6 +27,8 @@ type Board struct {
 	state Snapshot
 	// unheard counts the entries that have had no report.
 	unheard int
+	// judged counts the flows, and then the links, whose queues have had enough reports.
+	judged int
 	// waitUntil is until when such an entry is awaited, and not yet silent.
 	waitUntil time.Time
 }
@@ -47,7 +49,7 @@ func NewBoard(file *network.File, digest string, now time.Time) *Board {
 	}
 	for i, spec := range file.Links {
 		status := bus.LinkStatus{Name: spec.Name, Node: spec.Node, Capacity: float64(spec.Capacity)}
-		s.links, s.linkIndex[spec.Name] = append(s.links, link{LinkStatus: status}), i
+		s.links, s.linkIndex[spec.Name] = append(s.links, link{LinkStatus: status, spec: &file.Links[i]}), i
 	}
 	for i, name := range file.Nodes() {
 		s.nodes, s.nodeIndex[name] = append(s.nodes, node{NodeStatus: bus.NodeStatus{Name: name}}), i
@@ -66,12 +68,16 @@ func (b *Board) record(status bus.Status, now time.Time) {
 			f := &s.flows[i]
 			f.FlowStatus = s.cleanFlow(r)
 			f.history.add(f.Measured)
+			f.trend.add(f.Queue, now)
 			b.markHeard(&f.liveness, now)
 		}
 	case bus.LinkStatus:
 		if i, known := b.find(s.linkIndex, "link", r.Name, now); known {
-			s.links[i].LinkStatus = cleanLink(r)
-			b.markHeard(&s.links[i].liveness, now)
+			l := &s.links[i]
+			l.LinkStatus = cleanLink(r)
+			l.trend.add(l.Queue, now)
+			l.rootTrend.add(l.rootQueue(), now)
+			b.markHeard(&l.liveness, now)
 		}
 	case bus.NodeStatus:
 		if i, known := b.find(s.nodeIndex, "node", r.Name, now); known {
@@ -104,12 +110,33 @@ func (b *Board) markHeard(h *liveness, now time.Time) {
 	h.heard = now
 }
 
-// Gather records reports until every entry has had one, or the limit has passed.
+// settled reports whether every entry has had a report, and every queue that needs
+// several to be judged has had those.
+func (b *Board) settled() bool {
+	if b.unheard > 0 {
+		return false
+	}
+	// Going on from where the last call stopped keeps the cost of a report constant.
+	s := &b.state
+	for ; b.judged < len(s.flows); b.judged++ {
+		if s.flows[b.judged].trend.unsettled() {
+			return false
+		}
+	}
+	for ; b.judged < len(s.flows)+len(s.links); b.judged++ {
+		if s.links[b.judged-len(s.flows)].unsettled() {
+			return false
+		}
+	}
+	return true
+}
+
+// Gather records reports until it has enough of every entry, or the limit has passed.
 // Whatever has had none by then is silent.
 func (b *Board) Gather(ctx context.Context, statuses <-chan bus.Status, limit time.Duration) (*Snapshot, error) {
 	timer := time.NewTimer(limit)
 	defer timer.Stop()
-	for waiting := true; waiting && b.unheard > 0; {
+	for waiting := true; waiting && !b.settled(); {
 		select {
 		case status, open := <-statuses:
 			waiting = open

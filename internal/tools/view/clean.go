@@ -11,10 +11,11 @@ import (
 
 // Bounds on what one report can make the board keep. Agents stay well within them.
 const (
-	maxName     = label.MaxName
-	maxSentence = 400
-	maxProblems = 16
-	maxPath     = 256
+	maxName       = label.MaxName
+	maxSentence   = 400
+	maxProblems   = 16
+	maxPath       = 256
+	maxInterfaces = 256
 	// maxUnknownHops is for links on one path that the file lacks.
 	maxUnknownHops = 4
 	maxRate        = 1e18
@@ -44,6 +45,7 @@ func cleanRate(rate float64) float64 { return min(max(rate, 0), maxRate) }
 func (s *Snapshot) cleanFlow(r bus.FlowStatus) bus.FlowStatus {
 	r.Node, r.LimitedBy, r.PathConflict = clean(r.Node, maxName), clean(r.LimitedBy, maxName), clean(r.PathConflict, maxSentence)
 	r.Rate, r.Measured, r.Price = cleanRate(r.Rate), cleanRate(r.Measured), max(r.Price, 0)
+	r.Ceiling, r.Queue = cleanRate(r.Ceiling), cleanQueue(r.Queue)
 	path, shares, unknown := r.Path, r.Shares, 0
 	r.Path, r.Shares = []string{}, nil
 	for at, name := range path[:min(len(path), maxPath)] {
@@ -67,7 +69,17 @@ func (s *Snapshot) cleanFlow(r bus.FlowStatus) bus.FlowStatus {
 	return r
 }
 
+func cleanQueue(q *bus.Queue) *bus.Queue {
+	if q == nil {
+		return nil
+	}
+	cleaned := *q
+	cleaned.QueueSeconds = max(q.QueueSeconds, 0)
+	return &cleaned
+}
+
 func cleanLink(r bus.LinkStatus) bus.LinkStatus {
+	r.Scheduling, r.Queue = clean(r.Scheduling, maxName), cleanQueue(r.Queue)
 	r.Node, r.Price = clean(r.Node, maxName), max(r.Price, 0)
 	r.Capacity, r.Load, r.Unmanaged = cleanRate(r.Capacity), cleanRate(r.Load), cleanRate(r.Unmanaged)
 	return r
@@ -80,6 +92,11 @@ func cleanNode(r bus.NodeStatus) bus.NodeStatus {
 		problems[i] = clean(r.Problems[i], maxSentence)
 	}
 	r.Problems = problems
+	r.Interfaces = slices.Clone(r.Interfaces[:min(len(r.Interfaces), maxInterfaces)])
+	for at := range r.Interfaces {
+		i := &r.Interfaces[at]
+		i.Name, i.Shaping, i.Reason = clean(i.Name, maxName), clean(i.Shaping, maxName), clean(i.Reason, maxSentence)
+	}
 	return r
 }
 

@@ -38,6 +38,10 @@ func (s *Snapshot) explain(ctx context.Context, index, width int) []line {
 	f := &s.flows[index]
 	e := &explanation{Snapshot: s, flow: f, width: width}
 	headline := fmt.Sprintf("Flow %s on %s is allowed %s and sends %s.", f.Name, f.Node, rateText(f.Rate), rateText(f.Measured))
+	if f.borrows() {
+		headline = fmt.Sprintf("Flow %s on %s is allowed %s, may borrow up to %s, and sends %s.",
+			f.Name, f.Node, rateText(f.Rate), rateText(f.Ceiling), rateText(f.Measured))
+	}
 	if f.presence != live {
 		headline = fmt.Sprintf("Flow %s on %s has no known rate.", f.Name, f.Node)
 	}
@@ -45,12 +49,18 @@ func (s *Snapshot) explain(ctx context.Context, index, width int) []line {
 	e.paragraph("", span{text: "It has " + terms(f.spec) + "."})
 	e.heading("Why")
 	e.reason()
+	e.borrowing()
 	e.caveats()
 	e.path()
-	if f.presence == live && len(f.Path) > 0 {
+	if f.presence != live {
+		return e.lines
+	}
+	e.queues()
+	if len(f.Path) > 0 {
 		e.competition()
 		e.whatIf(ctx)
 	}
+	e.advice()
 	return e.lines
 }
 
@@ -84,13 +94,13 @@ func (e *explanation) path() {
 	} else {
 		e.heading("Path")
 	}
-	columns := slices.Clone(linkColumns)
+	columns := slices.Clone(loadColumns)
 	if f.Shares != nil {
-		columns = append(columns, column{title: "SHARE", figure: true, spare: 2})
+		columns = append(columns, column{title: "SHARE", figure: true, spare: 6})
 	}
 	var rows []row
 	for _, name := range f.Path {
-		r := linkRow(e.link(name))
+		r := loadRow(e.link(name))
 		if f.Shares != nil {
 			r.cells = append(r.cells, span{text: percent(f.share(name))})
 		}

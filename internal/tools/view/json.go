@@ -21,7 +21,8 @@ type silentFlow struct {
 	Path      null   `json:"path"`
 	LimitedBy null   `json:"limited_by"`
 	Matched   null   `json:"matched"`
-	Silent    bool   `json:"silent"`
+	queueJSON
+	Silent bool `json:"silent"`
 }
 
 type silentLink struct {
@@ -32,11 +33,60 @@ type silentLink struct {
 	Capacity  float64 `json:"capacity_bps"`
 	Load      null    `json:"load_bps"`
 	Unmanaged null    `json:"unmanaged_bps"`
-	Silent    bool    `json:"silent"`
+	queueJSON
+	rootQueueJSON
+	Silent bool `json:"silent"`
 }
 
-// entry is a report as it came, or what stands in for a missing one.
-type entry[Report bus.Status, Silent silentFlow | silentLink] struct {
+type silentNode struct {
+	Name    string `json:"name"`
+	Time    null   `json:"time"`
+	Version null   `json:"version"`
+	State   null   `json:"state"`
+	File    null   `json:"file"`
+	Silent  bool   `json:"silent"`
+}
+
+// queueJSON takes the place of a report's own queue fields, to have null for those
+// that it lacks.
+type queueJSON struct {
+	Bytes    *uint64  `json:"queue_bytes"`
+	Seconds  *float64 `json:"queue_seconds"`
+	Dropped  *uint64  `json:"dropped_packets"`
+	DropRate *float64 `json:"drops_per_second"`
+}
+
+type rootQueueJSON struct {
+	Bytes    *uint64  `json:"root_queue_bytes"`
+	Seconds  *float64 `json:"root_queue_seconds"`
+	Dropped  *uint64  `json:"root_dropped_packets"`
+	DropRate *float64 `json:"root_drops_per_second"`
+}
+
+func newQueueJSON(q *bus.Queue, trend *queueTrend) queueJSON {
+	if q == nil {
+		return queueJSON{}
+	}
+	j := queueJSON{Bytes: &q.QueueBytes, Seconds: &q.QueueSeconds, Dropped: &q.Dropped}
+	if rate, known := trend.dropRate(); known {
+		j.DropRate = &rate
+	}
+	return j
+}
+
+type liveFlow struct {
+	bus.FlowStatus
+	queueJSON
+}
+
+type liveLink struct {
+	bus.LinkStatus
+	queueJSON
+	rootQueueJSON
+}
+
+// entry is a report, or what stands in for a missing one.
+type entry[Report liveFlow | liveLink | bus.NodeStatus, Silent silentFlow | silentLink | silentNode] struct {
 	report *Report
 	silent Silent
 }
@@ -48,24 +98,36 @@ func (e entry[Report, Silent]) MarshalJSON() ([]byte, error) {
 	return json.Marshal(e.silent)
 }
 
-// WriteJSON prints one object, with every flow and link of the file.
+// WriteJSON prints one object, with every flow, link and node of the file.
 func (s *Snapshot) WriteJSON(w io.Writer) error {
 	object := struct {
-		Flows []entry[bus.FlowStatus, silentFlow] `json:"flows"`
-		Links []entry[bus.LinkStatus, silentLink] `json:"links"`
-	}{make([]entry[bus.FlowStatus, silentFlow], len(s.flows)), make([]entry[bus.LinkStatus, silentLink], len(s.links))}
+		Flows []entry[liveFlow, silentFlow]       `json:"flows"`
+		Links []entry[liveLink, silentLink]       `json:"links"`
+		Nodes []entry[bus.NodeStatus, silentNode] `json:"nodes"`
+	}{
+		make([]entry[liveFlow, silentFlow], len(s.flows)), make([]entry[liveLink, silentLink], len(s.links)),
+		make([]entry[bus.NodeStatus, silentNode], len(s.nodes)),
+	}
 	for i := range s.flows {
 		if f := &s.flows[i]; f.presence == live {
-			object.Flows[i].report = &f.FlowStatus
+			object.Flows[i].report = &liveFlow{f.FlowStatus, newQueueJSON(f.Queue, &f.trend)}
 		} else {
 			object.Flows[i].silent = silentFlow{Name: f.Name, Node: f.Node, Silent: true}
 		}
 	}
 	for i := range s.links {
 		if l := &s.links[i]; l.presence == live {
-			object.Links[i].report = &l.LinkStatus
+			root := rootQueueJSON(newQueueJSON(l.rootQueue(), &l.rootTrend))
+			object.Links[i].report = &liveLink{l.LinkStatus, newQueueJSON(l.Queue, &l.trend), root}
 		} else {
 			object.Links[i].silent = silentLink{Name: l.Name, Node: l.Node, Capacity: l.Capacity, Silent: true}
+		}
+	}
+	for i := range s.nodes {
+		if n := &s.nodes[i]; n.presence == live {
+			object.Nodes[i].report = &n.NodeStatus
+		} else {
+			object.Nodes[i].silent = silentNode{Name: n.Name, Silent: true}
 		}
 	}
 	return json.NewEncoder(w).Encode(object)

@@ -16,12 +16,13 @@ const Keys = `  Up, Down, j, k     move; also PgUp, PgDn, Home (g), End (G)
   s, r               sort by the next key; reverse the order
   /                  filter by name, node, link or state; =h1 leaves out h10
   Esc                clear the filter, or go back
-  w                  show every warning in full
+  w                  show every warning and note in full
   ?                  show these keys
   q, Ctrl-C          quit`
 
 const legend = `"!" marks what needs attention. In a link's bar, █ is managed load and ▒ unmanaged. ` +
-	`A flow's history is its measured rate, from zero to its own peak. Prices are utility per Mbit/s.`
+	`A flow's history is its measured rate, from zero to its own peak. Prices are utility per Mbit/s. ` +
+	`QUEUE is how long a packet waits, and IN ROOT the part in the root qdisc, where all traffic waits. ` + borrowingLegend
 
 func help(width int) (lines []line) {
 	for text := range strings.SplitSeq(Keys, "\n") {
@@ -84,10 +85,11 @@ func (t *top) command(ctx context.Context, key tcell.Key, char rune) {
 		t.open(&page{lines: help})
 	case char == 'w':
 		t.open(&page{lines: func(width int) []line {
-			if lines := t.snapshot.warningLines(width); len(lines) > 0 {
-				return lines
+			lines := t.snapshot.warningLines(width)
+			if len(lines) == 0 {
+				lines = []line{{{"Nothing needs attention.", good}}}
 			}
-			return []line{{{"Nothing needs attention.", good}}}
+			return append(append(lines, nil), t.snapshot.noteLines(width)...)
 		}})
 	default:
 		p.move(motion(key, char, p.visible))

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"slices"
 	"strings"
+
+	"github.com/fairway-net/fairway/bus"
 )
 
 // listing is one kind of entry, as a pane of the full screen shows it.
@@ -37,13 +39,27 @@ func figure(h liveness, value float64) float64 {
 	return value
 }
 
+func delayOf(q *bus.Queue) float64 {
+	if q == nil {
+		return -1
+	}
+	return q.QueueSeconds
+}
+
+func dropsOf(t *queueTrend) float64 {
+	if rate, known := t.dropRate(); known {
+		return rate
+	}
+	return -1
+}
+
 var nodeListing = listing{
 	title: "Nodes", columns: nodeColumns,
 	size: func(s *Snapshot) int { return len(s.nodes) },
 	name: func(s *Snapshot, i int) string { return s.nodes[i].Name },
 	words: func(s *Snapshot, i int) string {
 		cells := s.nodeRow(&s.nodes[i]).cells
-		return cells[0].text + " " + cells[1].text + " " + cells[4].text
+		return cells[0].text + " " + cells[1].text + " " + cells[4].text + " " + cells[5].text
 	},
 	row: func(s *Snapshot, i int) row { return s.nodeRow(&s.nodes[i]) },
 	// A fault must not hide below the few lines that this pane gets.
@@ -51,21 +67,23 @@ var nodeListing = listing{
 }
 
 var linkListing = listing{
-	title: "Links", columns: slices.Insert(slices.Clone(linkColumns), 5, column{least: barWidth, spare: 2}),
+	title: "Links", columns: slices.Insert(slices.Clone(linkColumns), afterUsed, column{least: barWidth, spare: 4}),
 	size: func(s *Snapshot) int { return len(s.links) },
 	name: func(s *Snapshot, i int) string { return s.links[i].Name },
 	words: func(s *Snapshot, i int) string {
 		l := &s.links[i]
-		return l.Name + " " + l.Node + " " + linkRow(l).cells[2].text
+		return l.Name + " " + l.Node + " " + loadRow(l).cells[2].text
 	},
 	row: func(s *Snapshot, i int) row {
 		r := linkRow(&s.links[i])
-		r.cells = slices.Insert(r.cells, 5, bar(&s.links[i]))
+		r.cells = slices.Insert(r.cells, afterUsed, bar(&s.links[i]))
 		return r
 	},
 	orders: []order{
 		byFile,
 		{"use", func(s *Snapshot, i int) float64 { return figure(s.links[i].liveness, s.links[i].used()) }},
+		{"queue", func(s *Snapshot, i int) float64 { return figure(s.links[i].liveness, delayOf(s.links[i].Queue)) }},
+		{"drops", func(s *Snapshot, i int) float64 { return figure(s.links[i].liveness, dropsOf(&s.links[i].trend)) }},
 		{"price", func(s *Snapshot, i int) float64 { return figure(s.links[i].liveness, s.links[i].Price) }},
 		{"trouble", func(s *Snapshot, i int) float64 { return float64(s.links[i].trouble()) }},
 		byName,
@@ -73,7 +91,7 @@ var linkListing = listing{
 }
 
 var flowListing = listing{
-	title: "Flows", columns: slices.Insert(slices.Clone(flowColumns), 4, column{title: "LAST 10 S", least: historyLength, spare: 2}),
+	title: "Flows", columns: slices.Insert(slices.Clone(flowColumns), afterMeasured, column{title: "LAST 10 S", least: historyLength, spare: 4}),
 	size: func(s *Snapshot) int { return len(s.flows) },
 	name: func(s *Snapshot, i int) string { return s.flows[i].Name },
 	words: func(s *Snapshot, i int) string {
@@ -82,13 +100,15 @@ var flowListing = listing{
 	},
 	row: func(s *Snapshot, i int) row {
 		r := s.flowRow(&s.flows[i])
-		r.cells = slices.Insert(r.cells, 4, sparkline(&s.flows[i]))
+		r.cells = slices.Insert(r.cells, afterMeasured, sparkline(&s.flows[i]))
 		return r
 	},
 	orders: []order{
 		byFile,
 		{"measured", func(s *Snapshot, i int) float64 { return figure(s.flows[i].liveness, s.flows[i].Measured) }},
 		{"allowed", func(s *Snapshot, i int) float64 { return figure(s.flows[i].liveness, s.flows[i].Rate) }},
+		{"queue", func(s *Snapshot, i int) float64 { return figure(s.flows[i].liveness, delayOf(s.flows[i].Queue)) }},
+		{"drops", func(s *Snapshot, i int) float64 { return figure(s.flows[i].liveness, dropsOf(&s.flows[i].trend)) }},
 		{"price", func(s *Snapshot, i int) float64 { return figure(s.flows[i].liveness, s.flows[i].Price) }},
 		{"trouble", func(s *Snapshot, i int) float64 { return float64(trouble(s.limit(&s.flows[i]).tone)) }},
 		byName,

@@ -107,6 +107,19 @@ func (e *explanation) bottleneck() {
 	e.say(plain, text)
 }
 
+// borrowing says why the flow can send more than its rate.
+func (e *explanation) borrowing() {
+	f := e.flow
+	if !f.borrows() {
+		return
+	}
+	text := "The allowed rate is its share, which it gets when the other flows are busy. Beyond that it borrows what they leave unused."
+	if f.Measured > overload*f.Rate {
+		text += " It is borrowing " + rateText(f.Measured-f.Rate) + ", which is no fault: they get it back with their next packet."
+	}
+	e.say(plain, text)
+}
+
 // caveats are the faults that bear on this flow.
 func (e *explanation) caveats() {
 	f, n := e.flow, e.node(e.flow.Node)

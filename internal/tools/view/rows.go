@@ -17,27 +17,46 @@ const (
 	overload = 1.05
 )
 
+const borrowingLegend = `"+" marks a flow that may send more than it is allowed, by borrowing what others leave unused.`
+
+// Where a full screen puts its pictures among the columns.
+const (
+	afterMeasured = 4
+	afterUsed     = 5
+)
+
 var (
 	flowColumns = []column{
 		{title: "FLOW"},
-		{title: "NODE", spare: 4},
-		{title: "ALLOWED", least: rateWidth, figure: true},
+		{title: "NODE", spare: 6},
+		{title: "ALLOWED", least: rateWidth + len("+"), figure: true},
 		{title: "MEASURED", least: rateWidth, figure: true, spare: 1},
-		{title: "PRICE", least: priceWidth, figure: true, spare: 3},
+		{title: "QUEUE", least: delayWidth, figure: true, spare: 2},
+		{title: "DROPS/S", figure: true, spare: 3},
+		{title: "BACKLOG", least: backlogWidth, figure: true, spare: 8},
+		{title: "PRICE", least: priceWidth, figure: true, spare: 5},
 		{title: "LIMITED BY"},
-		{title: "PATH", spare: 5},
+		{title: "PATH", spare: 7},
 	}
-	linkColumns = []column{
+	// loadColumns are those of a link without its queues.
+	loadColumns = []column{
 		{title: "LINK"},
-		{title: "NODE", spare: 5},
+		{title: "NODE", spare: 9},
 		{title: "LOAD", least: rateWidth, figure: true},
-		{title: "CAPACITY", least: rateWidth, figure: true, spare: 3},
+		{title: "CAPACITY", least: rateWidth, figure: true, spare: 8},
 		{title: "USED", figure: true},
-		{title: "UNMANAGED", least: rateWidth, figure: true, spare: 4},
-		{title: "PRICE", least: priceWidth, figure: true, spare: 1},
+		{title: "UNMANAGED", least: rateWidth, figure: true, spare: 7},
+		{title: "PRICE", least: priceWidth, figure: true, spare: 5},
 	}
+	linkColumns = slices.Concat(loadColumns[:afterUsed], []column{
+		{title: "QUEUE", least: delayWidth, figure: true, spare: 1},
+		{title: "IN ROOT", figure: true, spare: 3},
+		{title: "DROPS/S", figure: true, spare: 2},
+		{title: "BACKLOG", least: backlogWidth, figure: true, spare: 11},
+	}, loadColumns[afterUsed:], []column{{title: "SCHEDULES", spare: 10}})
 	nodeColumns = []column{
-		{title: "NODE"}, {title: "STATE"}, {title: "FILE", spare: 2}, {title: "VERSION", spare: 3}, {title: "NOTES", spare: 1},
+		{title: "NODE"}, {title: "STATE"}, {title: "FILE", spare: 3}, {title: "VERSION", spare: 4},
+		{title: "SHAPING", spare: 2}, {title: "NOTES", spare: 1},
 	}
 )
 
@@ -80,24 +99,43 @@ func (s *Snapshot) flowRow(f *flow) row {
 	if path.text == "" {
 		path = unknown
 	}
-	figures := []span{unknown, unknown, unknown}
+	allowed, measured, price := unknown, unknown, unknown
 	if f.presence == live {
-		figures = []span{{text: rateText(f.Rate)}, {text: rateText(f.Measured)}, {text: priceText(f.Price)}}
+		allowed, measured, price = span{text: rateText(f.Rate)}, span{text: rateText(f.Measured)}, span{text: priceText(f.Price)}
 	}
-	return row{trouble(limit.tone), slices.Concat([]span{{text: f.Name}, {text: f.Node}}, figures, []span{limit, path})}
+	if f.borrows() {
+		allowed.text += "+"
+	}
+	delay, drops, backlog := queueCells(f.liveness, f.Queue, &f.trend)
+	return row{trouble(limit.tone), []span{{text: f.Name}, {text: f.Node}, allowed, measured, delay, drops, backlog, price, limit, path}}
 }
 
 func (l *link) trouble() tone {
 	switch {
 	case l.presence != live:
 		return trouble(l.presence.span().tone)
-	case l.used() > overload:
+	case l.used() > overload || l.congested():
 		return caution
 	}
 	return plain
 }
 
 func linkRow(l *link) row {
+	delay, drops, backlog := queueCells(l.liveness, l.Queue, &l.trend)
+	rootDelay, rootDrops, _ := l.rootCells()
+	if l.rootDropping() {
+		drops.tone = rootDrops.tone
+	}
+	scheduling := unknown
+	if l.presence == live && l.Scheduling != "" {
+		scheduling = span{text: l.Scheduling}
+	}
+	r := loadRow(l)
+	r.cells = append(slices.Insert(r.cells, afterUsed, delay, rootDelay, drops, backlog), scheduling)
+	return r
+}
+
+func loadRow(l *link) row {
 	cells := []span{{text: l.Name}, {text: l.Node}, l.presence.span(), {text: rateText(l.Capacity)}, unknown, unknown, unknown}
 	if l.presence == live {
 		cells[2], cells[4] = span{text: rateText(l.Load)}, span{percent(l.used()), l.trouble()}
@@ -112,7 +150,7 @@ func (s *Snapshot) nodeRow(n *node) row {
 		if !n.heard.IsZero() {
 			note.text = "last heard " + s.now.Sub(n.heard).Round(time.Second).String() + " ago"
 		}
-		return row{trouble(state.tone), []span{{text: n.Name}, state, unknown, unknown, note}}
+		return row{trouble(state.tone), []span{{text: n.Name}, state, unknown, unknown, unknown, note}}
 	}
 	state, file := span{n.State, good}, span{text: n.File}
 	var notes []string
@@ -129,7 +167,7 @@ func (s *Snapshot) nodeRow(n *node) row {
 	if len(notes) > 0 {
 		mark = max(mark, caution)
 	}
-	return row{mark, []span{{text: n.Name}, state, file, {text: n.Version}, {strings.Join(notes, "; "), caution}}}
+	return row{mark, []span{{text: n.Name}, state, file, {text: n.Version}, n.shaping(), {strings.Join(notes, "; "), caution}}}
 }
 
 func (n *node) degraded() bool {

@@ -51,10 +51,14 @@ type (
 		liveness
 		spec    *network.Flow
 		history history
+		trend   queueTrend
 	}
 	link struct {
 		bus.LinkStatus
 		liveness
+		// spec is nil if the file lacks the link.
+		spec             *network.Link
+		trend, rootTrend queueTrend
 	}
 	node struct {
 		bus.NodeStatus
@@ -89,12 +93,15 @@ func (s *Snapshot) link(name string) *link {
 	if i, known := s.linkIndex[name]; known {
 		return &s.links[i]
 	}
-	return &link{bus.LinkStatus{Name: name}, liveness{presence: silent}}
+	return &link{LinkStatus: bus.LinkStatus{Name: name}, liveness: liveness{presence: silent}}
 }
 
 func (s *Snapshot) differs(n *node) bool { return n.presence == live && n.File != s.digest }
 
 func (f *flow) inFallback() bool { return f.presence == live && f.LimitedBy == rounds.ByFallback }
+
+// borrows reports whether the flow may rightly send more than its rate.
+func (f *flow) borrows() bool { return f.presence == live && f.Ceiling > f.Rate }
 
 // share is the fraction of the flow that crosses a link.
 func (f *flow) share(name string) float64 {

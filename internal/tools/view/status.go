@@ -23,7 +23,7 @@ func (s *Snapshot) WriteTables(out Output) error {
 	table(flowColumns, len(s.flows), func(i int) row { return s.flowRow(&s.flows[i]) })
 	table(linkColumns, len(s.links), func(i int) row { return linkRow(&s.links[i]) })
 	table(nodeColumns, len(s.nodes), func(i int) row { return s.nodeRow(&s.nodes[i]) })
-	return out.print(slices.Concat(lines, wrap("", span{text: s.summary() + "."}, out.Width), s.warningLines(out.Width)))
+	return out.print(slices.Concat(lines, wrap("", span{text: s.summary() + "."}, out.Width), s.noteLines(out.Width), s.warningLines(out.Width)))
 }
 
 func (s *Snapshot) summary() string {

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 	"testing"
@@ -17,7 +18,7 @@ import (
 func TestAHealthyNetworkHasNoMarks(t *testing.T) {
 	w := newWorld(t)
 	text := tables(t, w.snapshot(w.all()), 0)
-	wantAll(t, text, "backup h1 20 Mbit/s 20 Mbit/s 0.05 core access core", "core r1 100 Mbit/s 100 Mbit/s 100% 10 Mbit/s 0.05", "2 of 2 nodes")
+	wantAll(t, text, "backup h1 20 Mbit/s 20 Mbit/s - - - 0.05 core access core", "core r1 100 Mbit/s 100 Mbit/s 100% - - - - 10 Mbit/s 0.05", "2 of 2 nodes")
 	if strings.ContainsAny(text, "!\x1b") {
 		t.Errorf("marks or colour in:\n%s", text)
 	}
@@ -29,14 +30,14 @@ func TestFaultsStandOutWithoutColour(t *testing.T) {
 		row, warning string
 	}{
 		{func(w *world) { w.r1.State, w.r1.Problems = "degraded", []string{"eth0 is down"} }, "! r1 DEGRADED", "! r1 degraded: eth0 is down"},
-		{func(w *world) { w.r1.State = "stopped" }, "! voice r1 - - - STOPPED", "! stopped nodes: r1"},
-		{func(w *world) { w.r1.File = "11111111" }, "! r1 running 11111111 OTHER FILE", "than this one (0000abcd): r1"},
+		{func(w *world) { w.r1.State = "stopped" }, "! voice r1 - - - - - - STOPPED", "! stopped nodes: r1"},
+		{func(w *world) { w.r1.File = "11111111" }, "! r1 running 11111111 - OTHER FILE", "than this one (0000abcd): r1"},
 		{func(w *world) { w.r1.DryRun = true }, "demand DRY RUN", "which shape nothing: r1"},
 		{func(w *world) { w.web.LimitedBy = "fallback" }, "0.05 FALLBACK", "a price or a path: web"},
 		{func(w *world) { w.web.Matched = false }, "0.05 NEVER MATCHED", "never matched a packet: web"},
 		{func(w *world) { w.web.PathConflict = "crosses x" }, "core CONFLICT", "contradicts their path: web"},
 		{func(w *world) { w.core.Load = 130e6 }, "! core r1 130 Mbit/s", "overloaded links: core"},
-		{func(w *world) { w.web.Name = "www" }, "! web h1 - - - UNREPORTED", "not in this network file: flow www"},
+		{func(w *world) { w.web.Name = "www" }, "! web h1 - - - - - - UNREPORTED", "not in this network file: flow www"},
 	} {
 		w := newWorld(t)
 		test.fault(w)
@@ -51,7 +52,7 @@ func TestSilenceGoesByArrival(t *testing.T) {
 	for _, s := range w.ofH1() {
 		b.record(s, later)
 	}
-	wantAll(t, tables(t, b.at(later), 0), "! silent nodes: r1", "! r1 SILENT - - last heard 3s ago", "! core r1 SILENT", "h1 running")
+	wantAll(t, tables(t, b.at(later), 0), "! silent nodes: r1", "! r1 SILENT - - - last heard 3s ago", "! core r1 SILENT", "h1 running")
 	wantAll(t, tables(t, b.at(later.Add(5*time.Second)), 0), "nothing heard for 5s")
 	if n := NewBoard(w.file, "", start).at(start).Warnings(); n != 0 {
 		t.Errorf("%d warnings before any report was due", n)
@@ -92,7 +93,7 @@ func TestJSONKeepsOrderAndKeysForSilentEntries(t *testing.T) {
 		got = append(got, fmt.Sprintf("%s %s%s %s", e["name"], e["rate_bps"], e["load_bps"], e["silent"]))
 	}
 	want := []string{`"backup" 20000000 `, `"web" 60000000 `, `"capped" 5000000 `, `"voice" null true`, `"access" 80000000 `, `"core" null true`}
-	if len(object) != 2 || !slices.Equal(got, want) {
+	if len(object) != 3 || !slices.Equal(got, want) {
 		t.Fatalf("got %q from %s", got, &out)
 	}
 	for kind, entries := range object {
@@ -115,6 +116,9 @@ func TestTextFromTheNetworkIsHarmlessAndBounded(t *testing.T) {
 	w.web.Shares, w.web.Measured, w.web.Rate = []float64{-1}, 1e308, -5
 	w.core.Node, w.core.Capacity = bad, 0
 	w.h1.State, w.h1.File, w.r1.Version, w.r1.Problems = bad, bad, bad, many
+	w.r1.Interfaces, w.core.Scheduling = []bus.InterfaceStatus{{Name: bad, Shaping: bad, Reason: bad}}, bad
+	w.web.Queue = &bus.Queue{QueueBytes: math.MaxUint64, QueueSeconds: 1e308, Dropped: math.MaxUint64}
+	w.core.RootQueue, w.web.Ceiling = &bus.RootQueue{RootQueueBytes: math.MaxUint64}, 1e308
 	reports := w.all()
 	for _, name := range many {
 		reports = append(reports, bus.FlowStatus{Name: name}, bus.NodeStatus{Name: name})

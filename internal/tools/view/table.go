@@ -81,6 +81,8 @@ func fit(columns []column, rows []row, width int) []int {
 	for _, w := range widths {
 		room -= w + gutter // The first column's gutter is the margin.
 	}
+	wanted := slices.Clone(widths)
+	var lost []int
 	for room < 0 {
 		next := 0
 		for i, c := range columns {
@@ -91,7 +93,13 @@ func fit(columns []column, rows []row, width int) []int {
 		if next == 0 {
 			break
 		}
-		room, widths[next] = room+widths[next]+gutter, 0
+		room, widths[next], lost = room+widths[next]+gutter, 0, append(lost, next)
+	}
+	// Losing a wide column can leave room for narrow ones that went before it.
+	for _, i := range slices.Backward(lost) {
+		if need := wanted[i] + gutter; need <= room {
+			room, widths[i] = room-need, wanted[i]
+		}
 	}
 	for i, c := range slices.Backward(columns) {
 		if room < 0 && !c.figure && widths[i] > shortest {

@@ -76,7 +76,7 @@ func TestTopFollowsKeysAndSizes(t *testing.T) {
 	screen := &terminal{SimulationScreen: tcell.NewSimulationScreen("")}
 	Check(t, screen.Init())
 	defer screen.Fini()
-	screen.SetSize(120, 24)
+	screen.SetSize(140, 24)
 	statuses, done := make(chan bus.Status), make(chan error, 1)
 	go func() {
 		for ticks := time.Tick(100 * time.Millisecond); ; <-ticks {

@@ -41,6 +41,8 @@ func (s *Snapshot) warnings() []span {
 	add(caution, "among those reported, but not in this network file", s.unknownNames)
 	add(caution, "nodes in a dry run, which shape nothing", nodes(func(n *node) bool { return n.presence == live && n.DryRun }))
 	add(caution, "overloaded links", links(func(l *link) bool { return l.presence == live && l.used() > overload }))
+	add(caution, "links with a standing queue in their root qdisc, which delays all traffic", links((*link).rootStanding))
+	add(caution, "links whose root qdisc drops packets", links((*link).rootDropping))
 	add(caution, "flows whose traffic contradicts their path", flows(func(f *flow) bool { return f.presence == live && f.PathConflict != "" }))
 	add(caution, "flows that never matched a packet", flows(func(f *flow) bool { return f.presence == live && !f.Matched }))
 	return all
