@@ -38,6 +38,24 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Link {{ $labels.link }} is sent {{ $value | humanizePercentage }} of its capacity."
+      # All traffic waits in a link's root qdisc, so a queue or drops there are a fault. A
+      # flow's own queue has no rule: it is how a greedy sender is held to its share.
+      - alert: FairwayLinkStandingQueue
+        # Over 5 ms and over two full frames, in most scrapes.
+        expr: >-
+          (quantile_over_time(0.5, fairway_link_root_queue_bytes[5m]) > 3028)
+          / fairway_link_capacity_bytes_per_second > 0.005
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "All traffic on link {{ $labels.link }} waits {{ $value | humanizeDuration }} in its root qdisc; see 'fairway explain' for a flow there."
+      - alert: FairwayLinkDropping
+        # The wait is longer than the range, so that one burst does not fire it.
+        expr: rate(fairway_link_root_dropped_packets_total[2m]) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The root qdisc of link {{ $labels.link }} drops {{ $value | humanize }} packets a second; see 'fairway explain' for a flow there."
       - alert: FairwayLinkMostlyUnmanaged
         expr: avg_over_time(fairway_link_unmanaged_bytes_per_second[5m]) / fairway_link_capacity_bytes_per_second > 0.5
         for: 15m

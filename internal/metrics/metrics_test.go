@@ -14,9 +14,18 @@ import (
 )
 
 var (
-	backup  = bus.FlowStatus{Name: "backup", Rate: 16e6, Measured: 8e6, Price: 0.5, LimitedBy: "core", Matched: true}
-	core    = bus.LinkStatus{Name: "core", Capacity: 80e6, Load: 40e6, Unmanaged: 8e3}
-	running = bus.NodeStatus{Name: "r1", State: "running", Version: "v1", File: "abcd"}
+	backup = bus.FlowStatus{
+		Name: "backup", Rate: 16e6, Ceiling: 24e6, Measured: 8e6, Price: 0.5, LimitedBy: "core", Matched: true,
+		Queue: &bus.Queue{QueueBytes: 40_000, QueueSeconds: 0.02, Dropped: 17},
+	}
+	core = bus.LinkStatus{
+		Name: "core", Capacity: 80e6, Load: 40e6, Unmanaged: 8e3, Scheduling: bus.ScheduleOwn,
+		Queue: &bus.Queue{QueueBytes: 43_000, QueueSeconds: 0.0043, Dropped: 19}, RootQueue: &bus.RootQueue{RootQueueBytes: 3000, RootDropped: 2},
+	}
+	running = bus.NodeStatus{
+		Name: "r1", State: "running", Version: "v1", File: "abcd",
+		Interfaces: []bus.InterfaceStatus{{Name: "eth0", Shaping: "htb"}, {Name: "caf\xe9", Shaping: "ifb"}},
+	}
 )
 
 func newExporter() (e *Exporter, advance func(time.Duration)) {
@@ -46,6 +55,13 @@ func TestSeriesFollowTheReports(t *testing.T) {
 		`fairway_link_sent_bytes_total{link="core",network="lab",node="r1"} 1e+07`,
 		`fairway_link_unmanaged_bytes_per_second{link="core",network="lab",node="r1"} 1000`,
 		`fairway_node_stalled{network="lab",node="r1"} 0`,
+		`fairway_flow_ceiling_bytes_per_second{flow="backup",network="lab",node="r1"} 3e+06`,
+		`fairway_flow_queue_seconds{flow="backup",network="lab",node="r1"} 0.02`,
+		`fairway_flow_dropped_packets_total{flow="backup",network="lab",node="r1"} 17`,
+		`fairway_link_queue_bytes{link="core",network="lab",node="r1"} 43000`,
+		`fairway_link_root_queue_bytes{link="core",network="lab",node="r1"} 3000`,
+		`fairway_link_root_dropped_packets_total{link="core",network="lab",node="r1"} 2`,
+		`fairway_interface_info{interface="eth0",network="lab",node="r1",shaping="htb"} 1`,
 	} {
 		if !strings.Contains(text, want+"\n") {
 			t.Errorf("no %s in:\n%s", want, text)
@@ -54,6 +70,17 @@ func TestSeriesFollowTheReports(t *testing.T) {
 	e.Record([]bus.Status{core, running})
 	if _, text = get(e, "/metrics"); strings.Contains(text, "backup") || !strings.Contains(text, "} 1.25e+07\n") {
 		t.Errorf("after the flow's removal:\n%s", text)
+	}
+}
+
+func TestUnknownQueuesHaveNoSeries(t *testing.T) {
+	e, _ := newExporter()
+	e.Record([]bus.Status{bus.FlowStatus{Name: "unshaped"}, bus.LinkStatus{Name: "budget"}, running})
+	code, text := get(e, "/metrics")
+	for _, part := range []string{"_queue_", "_dropped_", "_ceiling_", "_scheduling_"} {
+		if code != http.StatusOK || strings.Contains(text, part) {
+			t.Errorf("status %d, or %s in:\n%s", code, part, text)
+		}
 	}
 }
 
