@@ -74,7 +74,8 @@ links:
     capacity: 500mbit
     # The gateway queues the other nodes' flows here too, by their shares, so
     # that a burst gets its share at once and delays no other flow. Flows that
-    # are shaped on a link's own interface need no key for that. Default: false.
+    # are shaped on a link's own interface need no key for that. The gateway
+    # matches packets after any source NAT of its own. Default: false.
     schedule: true
 
   - name: edit-port

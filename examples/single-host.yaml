@@ -3,6 +3,12 @@
 #
 #   sudo fairway run --config single-host.yaml --node server
 
+# The senders run on this host. In the place of the kernel's default root qdisc,
+# Fairway holds them back; without this key they lose what exceeds their rate.
+root_qdisc: replace
+
+# Flows that are shaped on their link's own interface borrow what the others
+# leave unused, packet by packet. That needs no key.
 links:
   - {name: uplink, node: server, interface: eth0, capacity: 100mbit}
 

@@ -17,7 +17,8 @@ nats:
 
 links:
   - {name: branch-office, node: branch, interface: eth1, capacity: 50mbit}
-  - {name: office-dc, node: office, interface: eth2, capacity: 120mbit}
+  # The branch's traffic meets the office's here, so the office queues both.
+  - {name: office-dc, node: office, interface: eth2, capacity: 120mbit, schedule: true}
 
 # Each flow is shaped on the first router that it meets, on the interface of the
 # route to its destination.

@@ -25,7 +25,10 @@ example flows to uncomment. It needs no root and changes nothing on the host.
 It leaves out loopback, IFB devices, VRFs, interfaces that are down, and the
 ports of bridges and bonds. A link's capacity is its interface's speed. Where
 that is unknown or nominal, as in most virtual machines, the file and standard
-error say so, and you should set the real one.`,
+error say so, and you should set the real one.
+
+Comments offer "root_qdisc: replace" if an interface has the kernel's default
+root qdisc, and "schedule: true" if the host forwards packets.`,
 		Example: `  fairway init > network.yaml
   sudo fairway init --interface eth0 --capacity 40mbit --output ` + defaultConfig,
 		Args: cobra.NoArgs,

@@ -109,10 +109,13 @@ func origins(file *network.File) []int {
 func (p *Plan) replaceInterfaces() {
 	live := slices.ContainsFunc(p.File.Links, func(link network.Link) bool { return link.Interface != "" }) ||
 		slices.ContainsFunc(p.File.Flows, func(flow network.Flow) bool { return flow.Match != nil })
-	var budgets []string
+	var budgets, unscheduled, diverted []string
 	for i := range p.File.Links {
 		if link := &p.File.Links[i]; live && link.Interface == "" {
 			budgets = append(budgets, link.Name)
+			if link.Schedule {
+				link.Schedule, unscheduled = false, append(unscheduled, link.Name)
+			}
 		} else {
 			link.Interface = "link" + strconv.Itoa(i)
 		}
@@ -121,11 +124,15 @@ func (p *Plan) replaceInterfaces() {
 		flow := &p.File.Flows[i]
 		flow.Interface = accessInterface
 		if cables := p.cables(i); len(cables) > 0 && p.File.Links[cables[0]].Node == flow.Node {
-			flow.Interface = p.File.Links[cables[0]].Interface
+			flow.Interface, diverted = p.File.Links[cables[0]].Interface, append(diverted, flow.Name)
 		}
 	}
 	p.Notes = append(p.Notes, fmt.Sprintf("Interfaces, matches and NATS are the lab's own, whatever the file says. Node %s runs the server.", p.File.NATS.Server))
 	p.note("Links without an interface stay budgets, which only the agents enforce", budgets)
+	p.note("Budgets have no interface to queue packets on, so they lose their schedule", unscheduled)
+	if p.File.ReplaceRootQdisc {
+		p.note("Each link is a TBF root qdisc, which root_qdisc: replace leaves alone, so flows that start on a link are shaped through IFB", diverted)
+	}
 }
 
 // cables is a flow's path without the budgets.

@@ -143,3 +143,15 @@ flows: [{name: x, path: [a, b], queue: 12.5ms}, {name: y, path: [b]}]`, 0)
 		t.Errorf("the file is\n%s", p.text("token"))
 	}
 }
+
+func TestKeysThatTheLabCannotHonourAreNoted(t *testing.T) {
+	const body = `
+links: [{name: wan, node: r, interface: e, capacity: 9mbit}, {name: total, node: r, capacity: 4mbit, schedule: true}]
+flows: [{name: near, node: r, path: [wan]}, {name: far, node: h, path: [wan, total]}]`
+	for top, noted := range map[string]bool{"root_qdisc: replace": true, "root_qdisc: keep": false} {
+		notes := strings.Join(planOf(t, top+body, 0).Notes, "\n")
+		if strings.Contains(notes, "through IFB: near.") != noted || !strings.Contains(notes, "lose their schedule: total.") {
+			t.Errorf("with %s:\n%s", top, notes)
+		}
+	}
+}

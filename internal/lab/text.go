@@ -27,9 +27,9 @@ func (p *Plan) text(tokenPath string) string {
 		fmt.Fprintf(&text, "  - {name: %q, node: %q, capacity: %.0fbit", link.Name, link.Node, math.Ceil(float64(link.Capacity)))
 		if link.Interface != "" {
 			fmt.Fprintf(&text, ", interface: %s", link.Interface)
-			if link.Schedule {
-				text.WriteString(", schedule: true")
-			}
+		}
+		if link.Schedule {
+			text.WriteString(", schedule: true")
 		}
 		text.WriteString("}\n")
 	}

@@ -26,6 +26,10 @@ type Interface struct {
 	// Speed is zero if the device does not tell.
 	Speed                      network.Rate
 	Up, Loopback, DefaultRoute bool
+	// Forwards says that other hosts' packets may leave by it.
+	Forwards bool
+	// ConfiguredRoot says that its root qdisc is not the kernel's default.
+	ConfiguredRoot bool
 }
 
 // Interfaces lists those of the caller's network namespace. It needs no privileges.
@@ -43,13 +47,14 @@ func Interfaces() ([]Interface, error) {
 			masters[link.Attrs().Index] = link.Attrs().Name
 		}
 	}
-	routed := defaultRoutes()
+	routed, configured, forwards := defaultRoutes(), configuredRoots(), forwarding()
 	var all []Interface
 	for _, link := range links {
 		a := link.Attrs()
 		one := Interface{
 			Name: a.Name, Master: masters[a.MasterIndex], Speed: speed(os.DirFS("/sys/class/net"), a),
 			Up: a.Flags&net.FlagUp != 0, Loopback: a.Flags&net.FlagLoopback != 0, DefaultRoute: routed[a.Index],
+			Forwards: forwards, ConfiguredRoot: configured[a.Index],
 		}
 		if link.Type() != "device" {
 			one.Kind = link.Type()
@@ -70,6 +75,27 @@ func defaultRoutes() map[int]bool {
 		return true
 	})
 	return routed
+}
+
+// configuredRoots gives the indices of the interfaces whose root qdisc has a handle,
+// which the kernel's defaults lack. They only decide a hint, so a failure is of no account.
+func configuredRoots() map[int]bool {
+	configured := map[int]bool{}
+	qdiscs, _ := netlink.QdiscList(nil)
+	for _, qdisc := range qdiscs {
+		if a := qdisc.Attrs(); a.Parent == netlink.HANDLE_ROOT && a.Handle != 0 {
+			configured[a.LinkIndex] = true
+		}
+	}
+	return configured
+}
+
+// forwarding reports whether the caller's network namespace routes packets.
+func forwarding() bool {
+	return slices.ContainsFunc([]string{"ipv4", "ipv6"}, func(family string) bool {
+		text, _ := os.ReadFile("/proc/sys/net/" + family + "/conf/all/forwarding")
+		return strings.TrimSpace(string(text)) == "1"
+	})
 }
 
 // speed is zero where sysfs says -1 or nothing. After a change of namespace sysfs

@@ -29,7 +29,23 @@ type Options struct {
 	Capacity network.Rate
 }
 
-type link struct{ name, iface, capacity, remark string }
+// Hints at keys, for the hosts on which they can help.
+const (
+	rootQdiscHint = `
+# If this host's own programs send the flows, let Fairway take the place of the
+# kernel's default root qdisc while it runs. Senders are then held back, where they
+# would otherwise lose packets. Forwarded traffic gains nothing.
+# root_qdisc: replace
+`
+	scheduleHint = `# This host forwards packets. Where a link carries flows that other nodes shape,
+# "schedule" queues them here too, so that a burst gets its share at once.
+`
+)
+
+type link struct {
+	Interface
+	name, capacity, remark string
+}
 
 // File gives a network file that is valid for agents and shapes nothing yet, and
 // notes on what the user has to check in it.
@@ -46,7 +62,7 @@ func File(interfaces []Interface, o Options) (text []byte, notes []string, err e
 		if doubtful {
 			notes = append(notes, fmt.Sprintf("%s has capacity %s: %s.", one.Name, written, remark))
 		}
-		links = append(links, link{names.Claim(label.Name(one.Name, len(one.Name), "link")), one.Name, written, remark})
+		links = append(links, link{one, names.Claim(label.Name(one.Name, len(one.Name), "link")), written, remark})
 	}
 	for _, reason := range leftOut {
 		notes = append(notes, "Left out "+reason+".")
@@ -56,16 +72,25 @@ func File(interfaces []Interface, o Options) (text []byte, notes []string, err e
 
 func fill(node string, links []link, leftOut []string) []byte {
 	var list strings.Builder
+	var rootQdisc, schedule string
 	for _, l := range links {
 		fmt.Fprintf(&list, "  - name: %s\n    node: %s\n    interface: %s\n    capacity: %s # %s\n",
-			label.Scalar(l.name), label.Scalar(node), label.Scalar(l.iface), l.capacity, l.remark)
+			label.Scalar(l.name), label.Scalar(node), label.Scalar(l.Name), l.capacity, l.remark)
+		if l.Forwards {
+			list.WriteString("    # schedule: true\n")
+			schedule = scheduleHint
+		}
+		if !l.ConfiguredRoot {
+			rootQdisc = rootQdiscHint
+		}
 	}
 	if len(leftOut) > 0 {
 		fmt.Fprintf(&list, "# Left out:\n#   %s\n", strings.Join(leftOut, "\n#   "))
 	}
 	return []byte(strings.NewReplacer(
 		"{{bare node}}", node, "{{node}}", label.Scalar(node), "{{links}}", list.String(),
-		"{{first interface}}", label.Scalar(links[0].iface), "{{first link}}", label.Scalar(links[0].name),
+		"{{root qdisc}}", rootQdisc, "{{schedule}}", schedule,
+		"{{first interface}}", label.Scalar(links[0].Name), "{{first link}}", label.Scalar(links[0].name),
 	).Replace(layout))
 }
 

@@ -88,6 +88,21 @@ func TestChoices(t *testing.T) {
 	}
 }
 
+func TestKeysAreOfferedOnlyWhereTheyCanHelp(t *testing.T) {
+	for _, one := range []Interface{{}, {Forwards: true}, {ConfiguredRoot: true}, {Forwards: true, ConfiguredRoot: true}} {
+		one.Name = "eth0"
+		text, _, err := File([]Interface{one}, Options{Node: "a"})
+		kerneltest.Check(t, err)
+		if file, _ := parse(t, string(text)); file.ReplaceRootQdisc || file.Links[0].Schedule {
+			t.Errorf("a key is in force unasked:\n%s", text)
+		}
+		file, _ := parse(t, strings.NewReplacer("# root_qdisc:", "root_qdisc:", "# schedule:", "schedule:").Replace(string(text)))
+		if file.ReplaceRootQdisc == one.ConfiguredRoot || file.Links[0].Schedule != one.Forwards {
+			t.Errorf("for %+v:\n%s", one, text)
+		}
+	}
+}
+
 func TestSpeed(t *testing.T) {
 	sysfs := fstest.MapFS{"e/ifindex": {Data: []byte("2\n")}, "e/address": {Data: []byte("02:00:00:00:00:01\n")}}
 	device := &netlink.LinkAttrs{Name: "e", Index: 2, HardwareAddr: net.HardwareAddr{2, 0, 0, 0, 0, 1}}
@@ -109,13 +124,18 @@ func TestInterfacesOfARealHost(t *testing.T) {
 		kerneltest.Run(t, hosts[0], "ip link "+line)
 	}
 	kerneltest.Run(t, hosts[0], "ip route add default dev v1")
+	kerneltest.Run(t, hosts[0], "tc qdisc add dev br0 root pfifo")
 	var all []Interface
 	kerneltest.Check(t, hosts[0].Do(func() (err error) {
 		all, err = Interfaces()
 		return err
 	}))
 	chosen, _, err := choose(all, nil)
-	if want := []Interface{{Name: "v1", Kind: "veth", Up: true, DefaultRoute: true}, {Name: "br0", Kind: "bridge", Up: true}}; !slices.Equal(chosen, want) {
+	want := []Interface{
+		{Name: "v1", Kind: "veth", Up: true, DefaultRoute: true, Forwards: true},
+		{Name: "br0", Kind: "bridge", Up: true, Forwards: true, ConfiguredRoot: true},
+	}
+	if !slices.Equal(chosen, want) {
 		t.Errorf("got %+v (%v), want %+v", chosen, err, want)
 	}
 }
