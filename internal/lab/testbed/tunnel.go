@@ -24,13 +24,34 @@ func ConnectFar(a, b *Host, delay time.Duration) error {
 	return nil
 }
 
+// OffloadFarCables has the cables of [ConnectFar] carry offloaded TCP packets whole, as
+// veth pairs do. That takes a fraction of the processor's time.
+func (t *Testbed) OffloadFarCables() error {
+	for _, h := range t.hosts {
+		for _, tunnel := range h.tunnels {
+			raw, err := tunnel.SyscallConn()
+			if err != nil {
+				return err
+			}
+			controlErr := raw.Control(func(fd uintptr) {
+				err = unix.IoctlSetInt(int(fd), unix.TUNSETOFFLOAD, unix.TUN_F_CSUM|unix.TUN_F_TSO4|unix.TUN_F_TSO6)
+			})
+			if err := errors.Join(controlErr, err); err != nil {
+				return fmt.Errorf("turning on the offloads of %s on %s: %w", tunnel.Name(), h.Name, err)
+			}
+		}
+	}
+	return nil
+}
+
 func (h *Host) openTunnel(to *Host) (tunnel *os.File, err error) {
 	err = h.Do(func() error {
 		request, err := unix.NewIfreq(Towards(to))
 		if err != nil {
 			return err
 		}
-		request.SetUint16(unix.IFF_TUN | unix.IFF_NO_PI)
+		// The header that describes a packet's offloads is carried along with it.
+		request.SetUint16(unix.IFF_TUN | unix.IFF_NO_PI | unix.IFF_VNET_HDR)
 		fd, err := unix.Open("/dev/net/tun", unix.O_RDWR|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
 		if err != nil {
 			return fmt.Errorf("opening /dev/net/tun: %w", err)
@@ -62,7 +83,7 @@ func carry(from, to *os.File, delay time.Duration) {
 			_, _ = to.Write(p.data) // A link that is down loses packets.
 		}
 	}()
-	for buffer := make([]byte, 64<<10); ; {
+	for buffer := make([]byte, 128<<10); ; {
 		n, err := from.Read(buffer)
 		if err != nil {
 			return

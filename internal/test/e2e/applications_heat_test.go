@@ -5,6 +5,7 @@ import (
 	"flag"
 	"fmt"
 	"math"
+	"os"
 	"regexp"
 	"slices"
 	"sync"
@@ -28,7 +29,8 @@ func measuring(usual time.Duration) time.Duration {
 }
 
 // heat is rows of a benchmark that run at the same time, each in a lab of its own. So
-// they meet the same noise, and take the time of one.
+// they meet the same noise, and take the time of one. Each has the figure %machine: how busy
+// all processors were meanwhile. Near 100, the other figures measure the machine.
 type heat []entrant
 
 // entrant is a row of a heat.
@@ -36,6 +38,8 @@ type entrant struct {
 	name string
 	// baseline names the entrant that this one is compared with, if any.
 	baseline string
+	// late has it run after those that are not, where two cores cannot carry all at once.
+	late bool
 	// setUp builds the lab. The function that it returns runs on another goroutine.
 	setUp func(b *testing.B, seed uint64) (*lab, func() (outcome, error))
 }
@@ -108,26 +112,50 @@ func (h heat) chosen(b *testing.B) heat {
 }
 
 func (h heat) once(b *testing.B, seed uint64) map[string]outcome {
+	named := map[string]outcome{}
+	for _, late := range []bool{false, true} {
+		part := slices.DeleteFunc(slices.Clone(h), func(e entrant) bool { return e.late != late })
+		for i, o := range part.together(b, seed) {
+			named[part[i].name] = o
+		}
+	}
+	return named
+}
+
+func (h heat) together(b *testing.B, seed uint64) []outcome {
 	labs, plays := make([]*lab, len(h)), make([]func() (outcome, error), len(h))
 	for i, e := range h {
 		labs[i], plays[i] = e.setUp(b, seed)
 	}
 	outcomes, failures := make([]outcome, len(h)), make([]error, len(h))
+	before := readMachineTime(b)
 	var playing sync.WaitGroup
 	for i, play := range plays {
 		playing.Go(func() { outcomes[i], failures[i] = play() })
 		time.Sleep(stagger)
 	}
 	playing.Wait()
-	named := map[string]outcome{}
+	after := readMachineTime(b)
 	for i, e := range h {
 		if err := errors.Join(failures[i], labs[i].agentsRun()); err != nil {
 			b.Fatalf("%s: %v", e.name, err)
 		}
 		labs[i].close()
-		named[e.name] = outcomes[i]
+		outcomes[i].figures["%machine"] = 100 * (1 - (after.idle-before.idle)/(after.all-before.all))
 	}
-	return named
+	return outcomes
+}
+
+// machineTime is what all processors have spent since the machine started, in ticks.
+type machineTime struct{ idle, all float64 }
+
+func readMachineTime(t testing.TB) machineTime {
+	text, err := os.ReadFile("/proc/stat")
+	Check(t, err)
+	var user, nice, system, idle, waiting, interrupts, softInterrupts, stolen float64
+	_, err = fmt.Sscanf(string(text), "cpu %f %f %f %f %f %f %f %f", &user, &nice, &system, &idle, &waiting, &interrupts, &softInterrupts, &stolen)
+	Check(t, err)
+	return machineTime{idle + waiting, user + nice + system + idle + waiting + interrupts + softInterrupts + stolen}
 }
 
 // agentsRun fails if an agent has ended, since its figures would not be Fairway's.

@@ -37,8 +37,12 @@ const (
 	webWarmUp = 3 * time.Second
 	// webTimeout is several times the slowest reply without shaping.
 	webTimeout = 20 * time.Second
-	// webQueue is each HTB class's, in time at the link's rate.
-	webQueue = 100 * time.Millisecond
+	// smallObject is the size under which requests are so many that only the contenders of
+	// one topology can run together.
+	smallObject = 100e3
+	// webQueue is each HTB class's, in time at the link's rate. It is about tc's default of
+	// 1,000 packets. Shorter ones made replies slower, and a longer one no faster.
+	webQueue = 250 * time.Millisecond
 )
 
 // sharing is a way to share the web server's link.
@@ -95,7 +99,7 @@ type webLab struct {
 }
 
 func (t webTraffic) entrant(s sharing) entrant {
-	return entrant{name: s.name, setUp: func(b *testing.B, seed uint64) (*lab, func() (outcome, error)) {
+	return entrant{name: s.name, late: s.own && t.size < smallObject, setUp: func(b *testing.B, seed uint64) (*lab, func() (outcome, error)) {
 		w := newWebLab(b, t, s)
 		return w.lab, func() (outcome, error) { return w.measure(seed) }
 	}}
@@ -115,6 +119,7 @@ func newWebLab(b testing.TB, t webTraffic, s sharing) *webLab {
 		cables = append(cables, "s-r1")
 	}
 	l := newLab(b, cables...)
+	Check(b, l.bed.OffloadFarCables())
 	file := webFile
 	if t.call {
 		file += callFlow
