@@ -102,7 +102,7 @@ func (e *Egress) write(buckets []Bucket, prune bool) error {
 		return fmt.Errorf("%s is not prepared for shaping", e.Name)
 	}
 	borrowing, err := e.checkBuckets(buckets)
-	if err != nil {
+	if err = cmp.Or(err, e.checkRoot()); err != nil {
 		return err
 	}
 	e.markWanted(buckets)

@@ -42,8 +42,9 @@ func (s *Shaper) Remove(ifindex int) (bool, error) {
 	if list.ownsClsact() {
 		err = s.removeIdleClsact(ifindex)
 	}
-	found, devicesErr := s.RemoveBuckets(ifindex)
-	return found || len(list.ours) > 0, errors.Join(err, devicesErr)
+	devices, devicesErr := s.RemoveBuckets(ifindex)
+	root, rootErr := s.RemoveRoot(ifindex)
+	return devices || root || len(list.ours) > 0, errors.Join(err, devicesErr, rootErr)
 }
 
 // RemoveBuckets takes away the devices that Prepare made for an interface, once

@@ -13,8 +13,8 @@ import (
 var ErrNoInterface = errors.New("no such interface")
 
 // Egress is the outgoing side of one interface. To count on it, call Attach. To
-// shape as well, call Prepare and AddBuckets first, so that no packet is sent to
-// a bucket that is not there. Each adopts what an earlier process left.
+// shape as well, call Prepare or PrepareRoot, and AddBuckets, first, so that no packet
+// is sent to a bucket that is not there. Each adopts what an earlier process left.
 type Egress struct {
 	Name  string
 	Index int
@@ -34,7 +34,8 @@ type Egress struct {
 	kind     string
 	loopback bool
 	mtu      int
-	// buckets and relay are nil until Prepare, and relay unless NeedsTCX.
+	// buckets and relay are nil until Prepare, and relay unless NeedsTCX. After
+	// PrepareRoot, buckets is the interface itself.
 	buckets, relay netlink.Link
 	bucketState
 	filters []filter
@@ -112,7 +113,13 @@ func (e *Egress) Attach(programs Programs) error {
 
 func (e *Egress) attach(programs Programs) error {
 	if e.buckets != nil {
-		if err := e.setOwnFilter(e.buckets, bucketsHandle, programs.Bucket, 0); err != nil {
+		selects := programs.Bucket
+		if e.atRoot() {
+			// The classifier selects the class itself. The hook gets the program that keeps
+			// a packet's priority from doing so.
+			selects, programs.Classify = programs.Classify, programs.Returned
+		}
+		if err := e.setOwnFilter(e.buckets, bucketsHandle, selects, 0); err != nil {
 			return err
 		}
 	}
@@ -172,7 +179,7 @@ func (e *Egress) attachClsact(programs Programs) (err error) {
 	if created || existing.ownsClsact() {
 		first.name = clsactOwnerName
 	}
-	if e.buckets == nil {
+	if !e.diverts() {
 		if err := e.setFilter(first); err != nil {
 			return err
 		}
@@ -201,7 +208,7 @@ func (e *Egress) attachClsact(programs Programs) (err error) {
 // Fairway's on this interface, and packets that the interface keeps from them.
 func (e *Egress) Conflicts() ([]string, error) {
 	conflicts := e.kindConflicts()
-	if e.NeedsTCX {
+	if e.NeedsTCX || e.atRoot() {
 		return conflicts, nil
 	}
 	list, err := e.shaper.listFilters(e.Index, netlink.HANDLE_MIN_EGRESS)
@@ -239,8 +246,11 @@ func (e *Egress) Verify() error {
 	if statistics := link.Attrs().Statistics; statistics != nil {
 		e.Transmitted = statistics.TxBytes
 	}
+	if err := e.checkRoot(); err != nil {
+		return err
+	}
 	for _, device := range []netlink.Link{e.buckets, e.relay} {
-		if device == nil {
+		if device == nil || e.atRoot() {
 			continue
 		}
 		if now, err := e.shaper.handle.LinkByIndex(device.Attrs().Index); err != nil || !isUp(now) {
@@ -259,8 +269,10 @@ func (e *Egress) Verify() error {
 	if e.buckets == nil {
 		return nil
 	}
-	if err := e.checkShapeable(); err != nil {
-		return err
+	if e.diverts() {
+		if err := e.checkShapeable(); err != nil {
+			return err
+		}
 	}
 	switch differed, err := e.readClasses(); {
 	case err != nil:

@@ -4,7 +4,8 @@
 // each shaped interface. A filter on the interface's egress hook diverts the
 // packets of shaped flows there, and the device hands them back. So the
 // interface keeps its root qdisc, whoever installed it, and traffic that belongs
-// to no flow never meets a queue of Fairway's.
+// to no flow never meets a queue of Fairway's. Or the HTB qdisc takes the place
+// of the interface's default root qdisc, where packets keep their socket.
 //
 // Everything that the package creates can be recognised by its name, so it is
 // adopted or removed after a crash without any saved state.

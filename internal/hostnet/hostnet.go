@@ -1,6 +1,6 @@
 // Package hostnet follows how a host's network is set up: by which interfaces packets for
-// a destination can leave, how interfaces are stacked, and what their root qdiscs let
-// through. It changes nothing.
+// a destination can leave, how interfaces are stacked, what their root qdiscs hold and let
+// through, and what their devices do for sockets. It changes nothing.
 //
 // It does not predict which route a packet takes. That depends on rules, marks, hashes
 // and bound sockets, and on addresses from before NAT. It goes by every route, in any
@@ -23,6 +23,7 @@ import (
 type Host struct {
 	events, requests *rtnetlink.Socket
 	routes           routeTracker
+	roots            rootTracker
 	// interfaces and nexthops are nil from a change until they are next needed.
 	interfaces interfaces
 	nexthops   nexthops
@@ -146,11 +147,12 @@ func (h *Host) exitsOf(d *destination) Exits {
 	return exits
 }
 
+const listAttempts = 10
+
 // list asks for a listing, and again if a change interrupts it. It visits the messages that
 // have at least a header as long as the request's, after a call of begin for each attempt.
 func (h *Host) list(kind uint16, header []byte, begin func(), visit func(header, attributes []byte)) (err error) {
-	const attempts = 10
-	for range attempts {
+	for range listAttempts {
 		begin()
 		err = h.requests.Ask(kind, unix.NLM_F_DUMP, header, func(m rtnetlink.Message) {
 			if len(m.Data) >= len(header) {

@@ -3,6 +3,7 @@ package hostnet
 import (
 	"fmt"
 	"maps"
+	"net"
 	"slices"
 
 	"golang.org/x/sys/unix"
@@ -31,6 +32,9 @@ type iface struct {
 	index      uint32
 	name, kind string
 	mtu        int
+	// allocatedQueues is the most transmit queues that it can use.
+	allocatedQueues int
+	address         net.HardwareAddr
 	// master is its bridge, bond or VRF.
 	master uint32
 	// lower has the interfaces to which it hands its packets.
@@ -49,6 +53,9 @@ func (h *Host) loadInterfaces() error {
 			kind:   unix.ByteSliceToString(rtnetlink.Attribute(rtnetlink.Attribute(attributes, unix.IFLA_LINKINFO), unix.IFLA_INFO_KIND)),
 			mtu:    int(rtnetlink.Uint32(rtnetlink.Attribute(attributes, unix.IFLA_MTU), 0)),
 			master: rtnetlink.Uint32(rtnetlink.Attribute(attributes, unix.IFLA_MASTER), 0),
+
+			allocatedQueues: int(rtnetlink.Uint32(rtnetlink.Attribute(attributes, unix.IFLA_NUM_TX_QUEUES), 0)),
+			address:         slices.Clone(rtnetlink.Attribute(attributes, unix.IFLA_ADDRESS)),
 		}
 		all[i.index] = i
 		if elsewhere := rtnetlink.Attribute(attributes, unix.IFLA_LINK_NETNSID) != nil; !elsewhere && slices.Contains(onParent, i.kind) {

@@ -43,7 +43,7 @@ type tcObject struct {
 }
 
 // RootLimit is the lowest limit that an interface's root qdisc is configured to put on all
-// of its traffic. It knows TBF, CAKE, netem, and HTB with a default class.
+// of its traffic. It knows TBF, CAKE, netem, and HTB with a default class. Fairway's own has none.
 func (h *Host) RootLimit(name string) (Limit, error) {
 	i, err := h.named(name)
 	if i == nil {
@@ -64,6 +64,9 @@ func (h *Host) rootLimit(index uint32) (lowest Limit, _ error) {
 		root = unix.ByteSliceToString(rtnetlink.Attribute(m.Data[min(unix.SizeofIfInfomsg, len(m.Data)):], unix.IFLA_QDISC))
 	})
 	if err != nil || !slices.Contains(limitingQdiscs, root) {
+		return lowest, err
+	}
+	if recent, err := h.Root(int(index)); err != nil || recent.IsOwnHTB() {
 		return lowest, err
 	}
 	qdiscs, err := h.listTC(unix.RTM_GETQDISC, index)
@@ -93,6 +96,9 @@ func (h *Host) byteRate(q tcObject, index uint32) (uint64, error) {
 	case "cake":
 		return rtnetlink.Uint64(rtnetlink.Attribute(q.options, cakeRate64)), nil
 	case "htb":
+		if q.handle == ownHTB {
+			break
+		}
 		classes, err := h.listTC(unix.RTM_GETTCLASS, index)
 		return htbRate(q, classes), err
 	}

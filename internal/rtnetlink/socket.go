@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"os"
 	"time"
 	"unsafe"
 
@@ -28,17 +29,32 @@ type Socket struct {
 	seq         uint32
 	in          []byte
 	interrupted bool
+	// namespace is nil if it is unknown.
+	namespace os.FileInfo
 }
 
 // Dial opens a socket, which hears the events of the given RTNLGRP groups.
 func Dial(groups ...int) (*Socket, error) {
+	fd, err := open(groups)
+	if err != nil {
+		return nil, err
+	}
+	return &Socket{fd: fd, in: make([]byte, bufferSize), namespace: threadNamespace()}, nil
+}
+
+func threadNamespace() os.FileInfo {
+	info, _ := os.Stat("/proc/thread-self/ns/net")
+	return info
+}
+
+func open(groups []int) (int, error) {
 	kind := unix.SOCK_RAW | unix.SOCK_CLOEXEC
 	if len(groups) > 0 {
 		kind |= unix.SOCK_NONBLOCK
 	}
 	fd, err := unix.Socket(unix.AF_NETLINK, kind, unix.NETLINK_ROUTE)
 	if err != nil {
-		return nil, fmt.Errorf("opening a netlink socket: %w", err)
+		return 0, fmt.Errorf("opening a netlink socket: %w", err)
 	}
 	limit := unix.NsecToTimeval(timeout.Nanoseconds())
 	err = errors.Join(
@@ -49,9 +65,9 @@ func Dial(groups ...int) (*Socket, error) {
 		err = errors.Join(err, unix.SetsockoptInt(fd, unix.SOL_NETLINK, unix.NETLINK_ADD_MEMBERSHIP, group))
 	}
 	if err != nil {
-		return nil, errors.Join(fmt.Errorf("setting up a netlink socket: %w", err), unix.Close(fd))
+		return 0, errors.Join(fmt.Errorf("setting up a netlink socket: %w", err), unix.Close(fd))
 	}
-	return &Socket{fd: fd, in: make([]byte, bufferSize)}, nil
+	return fd, nil
 }
 
 // Close also ends a listing that is under way.
@@ -107,6 +123,36 @@ func (s *Socket) Receive(visit func(Message)) (done bool, err error) {
 		}
 	}
 	return false, nil
+}
+
+// Abandon ends a listing that is under way, and spares the kernel the rest of it. That takes
+// a new socket, so it reports false and does nothing on a thread of another namespace.
+func (s *Socket) Abandon() bool {
+	if !os.SameFile(s.namespace, threadNamespace()) {
+		return false
+	}
+	fd, err := open(nil)
+	if err != nil {
+		return false
+	}
+	_ = unix.Close(s.fd)
+	s.fd = fd
+	return true
+}
+
+// Control makes a request about an interface that netlink has no message for, such as
+// SIOCETHTOOL. The kernel reads and writes what data points to.
+func (s *Socket) Control(request uintptr, name string, data unsafe.Pointer) error {
+	ifreq := struct {
+		name [unix.IFNAMSIZ]byte
+		data unsafe.Pointer
+		_    [24]byte
+	}{data: data}
+	copy(ifreq.name[:unix.IFNAMSIZ-1], name)
+	if _, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(s.fd), request, uintptr(unsafe.Pointer(&ifreq))); errno != 0 {
+		return errno
+	}
+	return nil
 }
 
 // Drain visits the events that have come, and reports whether any were lost. It does not block.

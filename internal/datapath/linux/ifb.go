@@ -13,15 +13,16 @@ import (
 const useClsact = "put a clsact qdisc in its place, which takes the same ingress filters"
 
 // ifbPipeline is a [datapath.Pipeline] that diverts shaped packets from the egress hook to
-// HTB classes on an IFB device. Rate and Conflicts are the shaper's.
+// HTB classes on an IFB device. Rate is the shaper's.
 type ifbPipeline struct {
 	htbClasses
 	kernel     *kernel
 	classifier *classifier
+	monitor    *monitor
 }
 
-func attachIFB(k *kernel, egress *shaper.Egress, spec datapath.Spec) (_ *ifbPipeline, err error) {
-	p := &ifbPipeline{htbClasses: newHTBClasses(egress, spec), kernel: k}
+func attachIFB(k *kernel, egress *shaper.Egress, spec datapath.Spec, m *monitor) (_ *ifbPipeline, err error) {
+	p := &ifbPipeline{htbClasses: newHTBClasses(egress, spec), kernel: k, monitor: m}
 	if p.NeedsTCX && !capable(0, unix.CAP_SYS_ADMIN) {
 		// Without it, a program on that hook could not be replaced or removed later.
 		return nil, fmt.Errorf("%s has an ingress qdisc, which leaves only the TCX hook, and that needs CAP_SYS_ADMIN; %s", p.Name, useClsact)
@@ -63,6 +64,9 @@ func (p *ifbPipeline) takeOver(buckets []datapath.Bucket) error {
 			return fmt.Errorf("%s has an ingress qdisc, which leaves only the TCX hook: %w; %s", p.Name, err, useClsact)
 		}
 	}
+	if err := p.kernel.removeRoots(p.Index); err != nil {
+		return fmt.Errorf("%s: %w", p.Name, err)
+	}
 	if len(buckets) > 0 {
 		return p.SetBuckets(buckets)
 	}
@@ -77,9 +81,15 @@ func (p *ifbPipeline) SetBuckets(buckets []datapath.Bucket) error {
 
 func (p *ifbPipeline) Read(counts *datapath.Counts) error { return p.classifier.read(counts) }
 
-func (p *ifbPipeline) Verify() (datapath.InterfaceState, error) {
-	err := p.Egress.Verify()
-	return datapath.InterfaceState{Down: p.Down, Bytes: p.Transmitted}, translate(err, p.Name)
+func (p *ifbPipeline) Verify() (datapath.InterfaceState, error) { return p.monitor.verify() }
+
+func (p *ifbPipeline) Conflicts() ([]string, error) {
+	conflicts, err := p.Egress.Conflicts()
+	if err != nil || p.monitor.inForce().mode == "" {
+		return conflicts, err
+	}
+	features, err := p.kernel.SocketFeatures(p.Name)
+	return append(conflicts, detourWarnings(features, p.monitor.inForce().reason)...), err
 }
 
 func (p *ifbPipeline) Detach(last *datapath.Counts) error {
@@ -100,5 +110,5 @@ func (p *ifbPipeline) detachTCX() error {
 }
 
 func (p *ifbPipeline) Shaping() datapath.Shaping {
-	return datapath.Shaping{Mode: datapath.ViaIFB, Borrows: p.borrows()}
+	return datapath.Shaping{Mode: p.monitor.inForce().mode, Reason: p.monitor.inForce().reason, Borrows: p.borrows()}
 }

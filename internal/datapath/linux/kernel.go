@@ -64,12 +64,30 @@ func (k *kernel) Attach(at datapath.Attachment, spec datapath.Spec) (datapath.Pi
 	if err != nil {
 		return nil, translate(err, at.Interface)
 	}
-	p, err := attachIFB(k, egress, spec)
+	root, err := k.ReadRoot(egress.Index)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", at, err)
+	}
+	m := newMonitor(k, egress, spec, root)
+	var p datapath.Pipeline
+	switch m.choice.mode {
+	case datapath.RootHTB:
+		p, err = attachRoot(k, egress, spec, m)
+	default:
+		p, err = attachIFB(k, egress, spec, m)
+	}
 	if err != nil {
 		return nil, err
 	}
 	k.attached[egress.Index] = p
+	m.begin()
 	return p, nil
+}
+
+// removeRoots gives an interface its default root qdisc back, if it has one of Fairway's.
+func (k *kernel) removeRoots(index int) error {
+	_, err := k.RemoveRoot(index)
+	return err
 }
 
 // release forgets a pipeline. It reports whether the interface was still that one's to restore.

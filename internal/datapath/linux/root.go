@@ -1,0 +1,191 @@
+package linux
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/fairway-net/fairway/internal/datapath"
+	"github.com/fairway-net/fairway/network"
+	"github.com/fairway-net/fairway/shaper"
+)
+
+const (
+	// A socket blocks once its buffer is all in the queue, so a shorter queue drops its packets
+	// instead. The default buffer holds up to 208 KiB, and 140 KB of full frames. socketQueue
+	// has room for the first, and for twice the second, since fq_codel aims at half its limit.
+	socketQueue = 320 << 10
+	// longestSocketQueue bounds that in a slow bucket.
+	longestSocketQueue = 250 * time.Millisecond
+	// The shaper gives a bucket a queue of queuedRoundTrips.
+	queuedRoundTrips = 3
+	// A flow is forwarded once forwardedBytes, and forwardedPart of what it offered in a sample,
+	// had no socket. The kernel sends a few such packets for any connection.
+	forwardedBytes = 16 << 10
+	forwardedPart  = 4
+)
+
+// rootPipeline is a [datapath.Pipeline] whose HTB classes are in the interface's own root
+// qdisc, with the classifier as that qdisc's filter. Rate and Conflicts are the shaper's.
+type rootPipeline struct {
+	htbClasses
+	kernel     *kernel
+	classifier *classifier
+	monitor    *monitor
+	meter      classMeter
+	// given has the buckets as they were last set, and sized as they were written.
+	given, sized []datapath.Bucket
+	// origins follows given.
+	origins []origin
+}
+
+// origin tells a flow of this host's sockets, which a queue holds back, from one that it forwards.
+type origin struct {
+	forwarded bool
+	// offered and socketless are the classifier's totals at the last reading.
+	offered, socketless uint64
+}
+
+func (o *origin) observe(offered, socketless uint64) (changed bool) {
+	changed = !o.forwarded && socketless >= forwardedBytes && forwardedPart*(socketless-o.socketless) > offered-o.offered
+	*o = origin{o.forwarded || changed, offered, socketless}
+	return changed
+}
+
+// attachRoot gives a pipeline through IFB if the kernel refuses the root qdisc.
+func attachRoot(k *kernel, egress *shaper.Egress, spec datapath.Spec, m *monitor) (_ datapath.Pipeline, err error) {
+	if err := egress.PrepareRoot(m.root.PerQueue); err != nil {
+		m.refusal = fmt.Sprintf("of a failure in %v", err)
+		return attachIFB(k, egress, spec, m)
+	}
+	p := &rootPipeline{htbClasses: newHTBClasses(egress, spec), kernel: k, monitor: m, origins: make([]origin, len(spec.Buckets))}
+	p.meter = newClassMeter(egress.ReadTraffic, spec)
+	// One that diverts must not outlive its devices.
+	if !p.NeedsTCX || k.HasRelay(p.Index) && !capable(0, unix.CAP_SYS_ADMIN) {
+		if _, err := k.cleanTCX(p.Index); err != nil {
+			return nil, fmt.Errorf("%s: %w", p.Name, err)
+		}
+	}
+	if p.classifier, err = k.loadClassifier(spec, placement{ethernet: p.Ethernet, inQdisc: true}); err != nil {
+		return nil, fmt.Errorf("%s: %w", p.Name, err)
+	}
+	if err := p.takeOver(spec.Buckets); err != nil {
+		return nil, errors.Join(err, p.detachTCX(), p.classifier.Close())
+	}
+	return p, nil
+}
+
+// takeOver has the buckets in force before it removes those of an earlier pipeline. For a
+// moment packets may pass both.
+func (p *rootPipeline) takeOver(buckets []datapath.Bucket) error {
+	earlier, _ := p.kernel.attached[p.Index].(*rootPipeline)
+	if earlier != nil {
+		p.inheritOrigins(earlier, buckets)
+	}
+	if err := p.addClasses(p.size(buckets)); err != nil {
+		return err
+	}
+	if err := p.meter.begin(time.Now()); err != nil {
+		return err
+	}
+	if earlier != nil {
+		earlier.meter.end() // What the classes send from here on is this one's to count.
+	}
+	if err := p.Attach(shaper.Programs(p.classifier.Programs())); err != nil {
+		return err
+	}
+	// The hook only keeps a packet's priority from picking a class, so it is done without
+	// where it cannot be had.
+	if p.NeedsTCX && capable(0, unix.CAP_SYS_ADMIN) && p.classifier.AttachTCX(p.Index) != nil {
+		if _, err := p.kernel.cleanTCX(p.Index); err != nil {
+			return fmt.Errorf("%s: %w", p.Name, err)
+		}
+	}
+	if _, err := p.kernel.RemoveBuckets(p.Index); err != nil {
+		return err
+	}
+	return p.SetBuckets(buckets)
+}
+
+func (p *rootPipeline) inheritOrigins(earlier *rootPipeline, buckets []datapath.Bucket) {
+	forwarded := map[datapath.BucketID]bool{}
+	for i, b := range earlier.given {
+		forwarded[b.ID] = earlier.origins[i].forwarded
+	}
+	for i, b := range buckets {
+		p.origins[i].forwarded = forwarded[b.ID]
+	}
+}
+
+// size gives the flows of this host's sockets their longer queues.
+func (p *rootPipeline) size(buckets []datapath.Bucket) []datapath.Bucket {
+	p.sized = append(p.sized[:0], buckets...)
+	for i := range min(len(p.sized), len(p.origins)) {
+		if b := &p.sized[i]; !p.origins[i].forwarded {
+			seconds := min(8*socketQueue/float64(max(usualRate(b.Setting), shaper.MinRate)), longestSocketQueue.Seconds())
+			b.RoundTrip = max(b.RoundTrip, time.Duration(seconds*float64(time.Second))/queuedRoundTrips)
+		}
+	}
+	return p.sized
+}
+
+// usualRate is the one for which a queue is sized.
+func usualRate(s datapath.Setting) network.Rate {
+	if s.Share == (datapath.Share{}) {
+		return s.Rate
+	}
+	return min(max(s.Share.Usual, s.Share.Guarantee), s.Rate)
+}
+
+func (p *rootPipeline) SetBuckets(buckets []datapath.Bucket) error {
+	p.given = append(p.given[:0], buckets...)
+	p.classifier.watch(buckets)
+	p.meter.setRates(buckets)
+	return p.setClasses(p.size(buckets))
+}
+
+func (p *rootPipeline) SetLinkRate(rate network.Rate) error {
+	p.meter.linkRate = rate
+	return p.htbClasses.SetLinkRate(rate)
+}
+
+func (p *rootPipeline) Read(counts *datapath.Counts) error {
+	if err := p.classifier.read(counts); err != nil {
+		return err
+	}
+	// This classifier has in Waited the bytes that had no socket.
+	resize := false
+	for i := range min(len(p.given), len(p.origins)) {
+		flow := p.given[i].Flow
+		resize = p.origins[i].observe(counts.Offered[flow], counts.Waited[flow]) || resize
+	}
+	if resize && !p.meter.ended {
+		_ = p.setClasses(p.size(p.given)) // Until a later write succeeds, the queue is only longer.
+	}
+	return p.meter.read(counts, time.Now())
+}
+
+func (p *rootPipeline) Verify() (datapath.InterfaceState, error) { return p.monitor.verify() }
+
+func (p *rootPipeline) Shaping() datapath.Shaping {
+	return datapath.Shaping{Mode: datapath.RootHTB, Borrows: p.borrows()}
+}
+
+func (p *rootPipeline) Detach(last *datapath.Counts) error {
+	inPath := p.kernel.release(p.Index, p)
+	p.meter.end() // The classes take their counts with them.
+	err := p.detachTCX()
+	if err == nil && inPath {
+		_, err = p.kernel.Remove(p.Index)
+	}
+	return errors.Join(err, p.Read(last), p.classifier.Close())
+}
+
+func (p *rootPipeline) detachTCX() error {
+	if !p.NeedsTCX {
+		return nil
+	}
+	return p.classifier.DetachTCX(p.Index)
+}
