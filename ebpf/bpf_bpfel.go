@@ -16,9 +16,14 @@ import (
 //
 // Used for safe lookups in a Collection or CollectionSpec.
 const (
+	bpfMapBursts          = "bursts"
 	bpfMapCells           = "cells"
+	bpfMapConnections     = "connections"
 	bpfMapCounters        = "counters"
 	bpfMapFragments       = "fragments"
+	bpfMapMeters          = "meters"
+	bpfMapPacerLocks      = "pacer_locks"
+	bpfMapPacers          = "pacers"
 	bpfMapScratches       = "scratches"
 	bpfProgFairwayBack    = "fairway_back"
 	bpfProgFairwayBucket  = "fairway_bucket"
@@ -90,10 +95,15 @@ type bpfProgramSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type bpfMapSpecs struct {
-	Cells     *ebpf.MapSpec `ebpf:"cells"`
-	Counters  *ebpf.MapSpec `ebpf:"counters"`
-	Fragments *ebpf.MapSpec `ebpf:"fragments"`
-	Scratches *ebpf.MapSpec `ebpf:"scratches"`
+	Bursts      *ebpf.MapSpec `ebpf:"bursts"`
+	Cells       *ebpf.MapSpec `ebpf:"cells"`
+	Connections *ebpf.MapSpec `ebpf:"connections"`
+	Counters    *ebpf.MapSpec `ebpf:"counters"`
+	Fragments   *ebpf.MapSpec `ebpf:"fragments"`
+	Meters      *ebpf.MapSpec `ebpf:"meters"`
+	PacerLocks  *ebpf.MapSpec `ebpf:"pacer_locks"`
+	Pacers      *ebpf.MapSpec `ebpf:"pacers"`
+	Scratches   *ebpf.MapSpec `ebpf:"scratches"`
 }
 
 // bpfVariableSpecs contains global variables before they are loaded into the kernel.
@@ -132,17 +142,27 @@ func (o *bpfObjects) Close() error {
 //
 // It can be passed to loadBpfObjects or ebpf.CollectionSpec.LoadAndAssign.
 type bpfMaps struct {
-	Cells     *ebpf.Map `ebpf:"cells"`
-	Counters  *ebpf.Map `ebpf:"counters"`
-	Fragments *ebpf.Map `ebpf:"fragments"`
-	Scratches *ebpf.Map `ebpf:"scratches"`
+	Bursts      *ebpf.Map `ebpf:"bursts"`
+	Cells       *ebpf.Map `ebpf:"cells"`
+	Connections *ebpf.Map `ebpf:"connections"`
+	Counters    *ebpf.Map `ebpf:"counters"`
+	Fragments   *ebpf.Map `ebpf:"fragments"`
+	Meters      *ebpf.Map `ebpf:"meters"`
+	PacerLocks  *ebpf.Map `ebpf:"pacer_locks"`
+	Pacers      *ebpf.Map `ebpf:"pacers"`
+	Scratches   *ebpf.Map `ebpf:"scratches"`
 }
 
 func (m *bpfMaps) Close() error {
 	return _BpfClose(
+		m.Bursts,
 		m.Cells,
+		m.Connections,
 		m.Counters,
 		m.Fragments,
+		m.Meters,
+		m.PacerLocks,
+		m.Pacers,
 		m.Scratches,
 	)
 }

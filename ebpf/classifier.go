@@ -32,6 +32,8 @@ type Spec struct {
 	// It is needed if any flow has a bucket, and Steering is [Divert].
 	Return   int
 	Steering Steering
+	// Bursts, if not nil, hears of the buckets that are watched.
+	Bursts *Bursts
 }
 
 // Steering is how packets get to their buckets.
@@ -42,11 +44,14 @@ const (
 	// Divert sends packets from the egress hook to buckets on another device, and counts them
 	// again when they return.
 	Divert Steering = iota
-	// Mark leaves packets on their way with a mark, by which [Programs.Bucket] selects a class
-	// of the interface's own root qdisc. Nothing counts as sent from a bucket.
-	Mark
-	// Select is Mark for a [Programs.Classify] that is itself the filter of that qdisc.
+	// Select makes [Programs.Classify] the filter of the interface's own root HTB, which knows
+	// what a bucket has sent. In place of that, Sent and Waited have the bytes that came to it
+	// without a socket. [Programs.Returned] or AttachTCX then only keeps a packet's priority
+	// from naming a class.
 	Select
+	// Stamp gives each packet its time of departure, for the interface's fq qdiscs to honour.
+	// The classifier then holds the buckets itself: see [Classifier.SetPace].
+	Stamp
 )
 
 // Check says whether the flows fit a classifier. It needs no privileges.
@@ -69,6 +74,11 @@ type Classifier struct {
 	objects  objects
 	buckets  []uint16 // By flow.
 	counters counters
+	// meters, pacers and departed are by bucket. The last two are empty except under Stamp,
+	// where departed has the bytes that have waited and left.
+	meters   mapped[meter]
+	pacers   mapped[pacer]
+	departed []uint64
 }
 
 // Load compiles spec into a program in the kernel. It attaches nothing.
@@ -81,7 +91,7 @@ func Load(spec Spec) (*Classifier, error) {
 }
 
 func loadFor(m machine, spec Spec) (*Classifier, error) {
-	if spec.Steering > Select {
+	if spec.Steering > Stamp {
 		return nil, fmt.Errorf("there is no way of steering numbered %d", spec.Steering)
 	}
 	trees, err := newForest(spec)
@@ -114,6 +124,11 @@ func (c *Classifier) load(m machine, spec Spec, trees *forest) error {
 		return err
 	}
 	parts.Cells.MaxEntries = uint32(len(trees.cells))
+	buckets := uint32(c.counters.layout.buckets)
+	parts.Meters.MaxEntries, parts.Bursts.MaxEntries = buckets, ringSpec().MaxEntries
+	if spec.Steering == Stamp {
+		parts.Pacers.MaxEntries, parts.PacerLocks.MaxEntries, parts.Connections.MaxEntries = buckets, buckets, connections
+	}
 	err = errors.Join(
 		parts.Ethernet.Set(spec.Ethernet),
 		c.counters.layout.configure(&parts),
@@ -125,7 +140,7 @@ func (c *Classifier) load(m machine, spec Spec, trees *forest) error {
 	if err != nil {
 		return err
 	}
-	if err := c.objects.load(collection, m.readsInPlace); err != nil {
+	if err := c.objects.load(collection, m.readsInPlace, spec.Bursts); err != nil {
 		return err
 	}
 	indices := make([]uint32, len(trees.cells))
@@ -135,7 +150,12 @@ func (c *Classifier) load(m machine, spec Spec, trees *forest) error {
 	if _, err = c.objects.cells.BatchUpdate(indices, trees.cells, nil); err != nil {
 		return err
 	}
-	return c.counters.open(c.objects.counters)
+	const readWrite = syscall.PROT_READ | syscall.PROT_WRITE
+	if spec.Steering == Stamp {
+		c.departed = make([]uint64, buckets)
+		err = c.pacers.open(c.objects.pacers, readWrite)
+	}
+	return errors.Join(err, c.meters.open(c.objects.meters, readWrite), c.counters.open(c.objects.counters, syscall.PROT_READ))
 }
 
 // explainLoadError puts the causes that an operator can do something about in plain words.
@@ -169,5 +189,5 @@ func (c *Classifier) Programs() Programs {
 // Close releases this process's hold on the program.
 func (c *Classifier) Close() error {
 	c.objects.close()
-	return c.counters.close()
+	return errors.Join(c.counters.close(), c.meters.close(), c.pacers.close())
 }

@@ -3,38 +3,13 @@ package ebpf
 import (
 	"errors"
 	"slices"
-	"unsafe"
-
-	"github.com/cilium/ebpf"
-	"golang.org/x/sys/unix"
 )
 
-// counters is the program's map of that name, mapped into this process. Reading
-// them takes no system call.
+// counters is the program's map of that name. Each is read with one aligned load, so a
+// 64-bit host never sees half an update.
 type counters struct {
+	mapped[uint64]
 	layout counterLayout
-	memory []byte
-	// values is the same memory. Each is read with one aligned load, so a 64-bit host
-	// never sees half an update.
-	values []uint64
-}
-
-// open maps m itself: the library's mapping lasts until it is collected.
-func (c *counters) open(m *ebpf.Map) (err error) {
-	if c.memory, err = unix.Mmap(m.FD(), 0, c.layout.length()*counterSize, unix.PROT_READ, unix.MAP_SHARED); err != nil {
-		return err
-	}
-	c.values = unsafe.Slice((*uint64)(unsafe.Pointer(&c.memory[0])), c.layout.length())
-	return nil
-}
-
-func (c *counters) close() error {
-	memory := c.memory
-	c.memory, c.values = nil, nil
-	if memory == nil {
-		return nil
-	}
-	return unix.Munmap(memory)
 }
 
 func (c *counters) unmatched() (bytes uint64) {
@@ -78,11 +53,15 @@ func (c *Classifier) Read(counts *Counts) error {
 	}
 	counts.Unmatched = c.counters.unmatched()
 	c.counters.offered(counts.Offered)
+	c.updateDeparted()
 	left := c.counters.byBucket()
 	for i, bucket := range c.buckets {
 		sent, waited := counts.Offered[i], uint64(0)
 		if bucket != 0 {
 			waited = left[2*int(bucket)+1]
+			if c.departed != nil {
+				waited = c.departed[bucket]
+			}
 			sent = left[2*int(bucket)] + waited
 		}
 		counts.Sent[i], counts.Waited[i] = sent, waited

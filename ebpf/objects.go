@@ -13,23 +13,29 @@ type objects struct {
 	// tcx is nil until loadTCX: few interfaces need it, and it takes long to verify.
 	tcx             *ebpf.Program
 	cells, counters *ebpf.Map
+	meters, pacers  *ebpf.Map
 	collection      *ebpf.Collection
 }
 
 // load takes the filter that reads a frame in place, or the one that copies its start.
-func (o *objects) load(spec *ebpf.CollectionSpec, inPlace bool) (err error) {
+func (o *objects) load(spec *ebpf.CollectionSpec, inPlace bool, bursts *Bursts) (err error) {
 	const filter, copying = "fairway_filter", "fairway_copying"
 	if !inPlace {
 		spec.Programs[filter] = spec.Programs[copying]
 	}
 	delete(spec.Programs, copying)
 	delete(spec.Programs, tcxProgramName)
-	if o.collection, err = ebpf.NewCollection(spec); err != nil {
+	var options ebpf.CollectionOptions
+	if bursts != nil {
+		options.MapReplacements = map[string]*ebpf.Map{"bursts": bursts.ring}
+	}
+	if o.collection, err = ebpf.NewCollectionWithOptions(spec, options); err != nil {
 		return err
 	}
 	programs, maps := o.collection.Programs, o.collection.Maps
 	o.filter, o.back, o.bucket = programs[filter], programs["fairway_back"], programs["fairway_bucket"]
 	o.cells, o.counters = maps["cells"], maps["counters"]
+	o.meters, o.pacers = maps["meters"], maps["pacers"]
 	return nil
 }
 

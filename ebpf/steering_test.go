@@ -23,7 +23,7 @@ func TestSelectsClassOfRootQdisc(t *testing.T) {
 
 func TestOnlyDivertingNeedsReturn(t *testing.T) {
 	kerneltest.Need(t)
-	for steering, want := range map[Steering]bool{Divert: false, Mark: true, Select: true, 99: false} {
+	for steering, want := range map[Steering]bool{Divert: false, Select: true, Stamp: true, 99: false} {
 		c, err := Load(Spec{Flows: []Flow{{Bucket: 1}}, Steering: steering})
 		if err == nil {
 			kerneltest.Check(t, c.Close())

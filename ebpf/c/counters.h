@@ -47,9 +47,16 @@ static __always_inline void count_offered(__u32 rank, __u32 length, struct scrat
 		add_atomically(first_row + (own_rows + cpu % shared_rows) * row_length + rank - 1, length, s);
 }
 
-// Counts a packet that has left its bucket. One CPU at a time empties an interface's
-// buckets, so they have no use for rows. An unknown bucket is beyond the map's end.
+// Counts a packet that has left its bucket. One CPU at a time empties or stamps
+// a bucket, so they have no use for rows. An unknown bucket is beyond the map's end.
 static __always_inline void count_sent(__u16 bucket, int waited, __u32 length, struct scratch *s)
 {
 	add_atomically(first_bucket + 2 * bucket + waited, length, s);
+}
+
+// Counts a packet that no socket holds back, in the place of those that waited. It is for
+// the filter of a root qdisc, which runs under that qdisc's lock and sees nothing leave.
+static __always_inline void count_forwarded(__u16 bucket, __u32 length, struct scratch *s)
+{
+	add_alone(first_bucket + 2 * bucket + 1, length, s);
 }

@@ -6,12 +6,14 @@
 // buckets. The second time it has just left its bucket, and is only counted.
 // The mark is skb->tc_index, so that the priority and the firewall mark stay as
 // they are for whatever qdisc the interface has. Where the buckets are in the
-// interface's own root qdisc, a packet is not diverted, and comes only once.
+// interface's own root qdisc, or are departure times, a packet comes only once.
 //
 // Loops are unrolled and no pointer takes a variable offset: for a process without
 // CAP_PERFMON, the verifier's defences against speculation reject both.
 
 #include "counters.h"
+#include "departure.h"
+#include "meter.h"
 #include "offload.h"
 #include "packet.h"
 
@@ -48,7 +50,7 @@ volatile const __u32 return_ifindex;      // Where diverted packets come back fr
 volatile const __u8 must_unclone;
 
 // How a packet gets to its bucket. As in classifier.go.
-enum { DIVERT, MARK, SELECT };
+enum { DIVERT, SELECT, STAMP };
 volatile const __u8 steering;
 
 static __always_inline __u32 tested_byte(__u32 node, __u32 word)
@@ -162,11 +164,6 @@ static __always_inline void unclone(struct __sk_buff *skb)
 	bpf_skb_pull_data(skb, skb->len < past_headers ? skb->len : past_headers);
 }
 
-static __always_inline int is_tcp(const struct scratch *s)
-{
-	return s->key.word[PROTOCOL] >> 24 == IPPROTO_TCP;
-}
-
 // Filters that have an action return these. A miss lets later filters run.
 #define FILTER_MISS 0
 #define FILTER_HIT -1
@@ -188,15 +185,23 @@ static __always_inline int inspect(struct __sk_buff *skb, enum access access)
 	barrier_var(s); // Or addresses in it are kept on the stack until here.
 	if (leaf == NO_MATCH)
 		leaf = 0;
-	count_offered((leaf & ~LEAF) >> 16, wire_length(skb, is_tcp(s)), s);
+	__u32 length = wire_length(skb, is_tcp(s));
+	count_offered((leaf & ~LEAF) >> 16, length, s);
 
 	__u16 bucket = leaf;
-	if (steering == MARK)
-		skb->tc_index = bucket; // Also over what another interface left there.
-	if (!bucket || steering == MARK)
+	if (bucket)
+		meter(bucket, length, s);
+	if (steering == STAMP) {
+		stamp(skb, bucket, length);
 		return FILTER_MISS;
-	if (steering == SELECT)
+	}
+	if (!bucket)
+		return FILTER_MISS;
+	if (steering == SELECT) {
+		if (!skb->sk)
+			count_forwarded(bucket, length, s);
 		return BUCKETS_HANDLE | bucket;
+	}
 	if (must_unclone && is_tcp(s) && !skb->ingress_ifindex)
 		unclone(skb);
 	skb->tc_index = bucket;
@@ -217,10 +222,22 @@ int fairway_copying(struct __sk_buff *skb)
 	return inspect(skb, COPIED);
 }
 
-// The same for the TCX hook, which has no actions and redirects by itself.
+// HTB takes a priority that names one of its classes over what its filters say, so a
+// sender could choose its bucket or have none.
+static __always_inline void clear_class_priority(struct __sk_buff *skb)
+{
+	if (skb->priority >> 16 == BUCKETS_HANDLE >> 16)
+		skb->priority = 0;
+}
+
+// The classifier for the TCX hook, which has no actions and redirects by itself.
 SEC("tc")
 int fairway_tcx(struct __sk_buff *skb)
 {
+	if (steering == SELECT) {
+		clear_class_priority(skb);
+		return TC_ACT_UNSPEC;
+	}
 	return inspect(skb, IN_PLACE) == FILTER_HIT ? bpf_redirect(return_ifindex, 0) : TC_ACT_UNSPEC;
 }
 
@@ -228,6 +245,8 @@ int fairway_tcx(struct __sk_buff *skb)
 SEC("tc")
 int fairway_back(struct __sk_buff *skb)
 {
+	if (steering == SELECT)
+		clear_class_priority(skb);
 	if (!has_returned(skb) || !skb->tc_index)
 		return FILTER_MISS;
 	skb->tc_index = 0;

@@ -356,6 +356,11 @@ __noinline enum family parse_by_copying(struct __sk_buff *skb)
 	return UNCLASSIFIED;
 }
 
+static __always_inline int is_tcp(const struct scratch *s)
+{
+	return s->key.word[PROTOCOL] >> 24 == IPPROTO_TCP;
+}
+
 // Fills s->key in.
 static __always_inline enum family parse(struct __sk_buff *skb, enum access access, struct scratch *s)
 {

@@ -4,6 +4,7 @@ import (
 	"github.com/fairway-net/fairway/ebpf"
 	"github.com/fairway-net/fairway/internal/datapath"
 	"github.com/fairway-net/fairway/network"
+	"github.com/fairway-net/fairway/shaper"
 )
 
 // classifier is a pipeline's eBPF program.
@@ -16,14 +17,16 @@ type placement struct {
 	back int
 	// inQdisc is for a classifier that is the root qdisc's own filter, and not on the egress hook.
 	inQdisc bool
+	// stamps is for buckets that are departure times.
+	stamps bool
 }
 
 func (p placement) steering() ebpf.Steering {
 	switch {
+	case p.stamps:
+		return ebpf.Stamp
 	case p.inQdisc:
 		return ebpf.Select
-	case p.back == 0:
-		return ebpf.Mark
 	}
 	return ebpf.Divert
 }
@@ -42,22 +45,65 @@ func classifierSpec(spec datapath.Spec) ebpf.Spec {
 	return ebpf.Spec{Flows: flows, Exempt: spec.Exempt}
 }
 
-func (k *kernel) loadClassifier(spec datapath.Spec, where placement) (*classifier, error) {
+func (k *kernel) loadClassifier(spec datapath.Spec, where placement) (_ *classifier, err error) {
 	program := classifierSpec(spec)
 	program.Ethernet, program.Return = where.ethernet, where.back
-	if len(spec.Buckets) > 0 || where.inQdisc {
-		program.Steering = where.steering()
+	program.Steering = where.steering()
+	if len(spec.Buckets) > 0 {
+		if program.Bursts, err = k.openRing(); err != nil {
+			return nil, err
+		}
 	}
 	loaded, err := ebpf.Load(program)
-	return &classifier{loaded}, err
+	if err != nil {
+		return nil, err
+	}
+	c := &classifier{loaded}
+	c.watch(spec.Buckets)
+	return c, nil
 }
 
 func (c *classifier) read(counts *datapath.Counts) error { return c.Read((*ebpf.Counts)(counts)) }
 
-func (c *classifier) watch([]datapath.Bucket) {}
+// watch is called with every change of rates, and only writes to memory.
+func (c *classifier) watch(buckets []datapath.Bucket) {
+	for i := range buckets {
+		b, rate := &buckets[i], network.Rate(0)
+		if b.Watched {
+			rate = max(b.Rate, shaper.MinRate)
+		}
+		c.Watch(b.ID, rate)
+	}
+}
 
-type bursts struct{}
+// unreadBursts is how many reports wait for the agent, which acts on all of them at once.
+const unreadBursts = 256
 
-func (b *bursts) Bursts() <-chan datapath.BucketID { return nil }
+// bursts serves all of a kernel's classifiers. Each part is made when it is first needed.
+type bursts struct {
+	reports chan datapath.BucketID
+	ring    *ebpf.Bursts
+}
 
-func (b *bursts) close() error { return nil }
+func (b *bursts) Bursts() <-chan datapath.BucketID { return b.channel() }
+
+func (b *bursts) channel() chan datapath.BucketID {
+	if b.reports == nil {
+		b.reports = make(chan datapath.BucketID, unreadBursts)
+	}
+	return b.reports
+}
+
+func (b *bursts) openRing() (_ *ebpf.Bursts, err error) {
+	if b.ring == nil {
+		b.ring, err = ebpf.OpenBursts(b.channel())
+	}
+	return b.ring, err
+}
+
+func (b *bursts) close() error {
+	if b.ring == nil {
+		return nil
+	}
+	return b.ring.Close()
+}

@@ -1,0 +1,122 @@
+package ebpf
+
+import (
+	"math"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/fairway-net/fairway/network"
+)
+
+// As in c/departure.h.
+const (
+	costUnit    = 1 << 20
+	connections = 1 << 13
+)
+
+// slowestPace keeps the cost of the longest packet within 64 bits.
+const slowestPace = 8 * network.Kbit
+
+// pacer is as in c/departure.h.
+type pacer struct {
+	cost, burst, wait, localWait, packets, largest atomic.Uint64
+
+	turn, turnCost, owed atomic.Uint64
+	_, _                 uint64
+	meanLength, dropped  atomic.Uint64
+	_                    [3]uint64
+}
+
+// Pace is the setting of a bucket under [Stamp].
+type Pace struct {
+	// Rate is taken to be at least 8 kbit/s.
+	Rate network.Rate
+	// Burst is how long unused time is saved.
+	Burst time.Duration
+	// A packet is dropped that would wait longer than Wait, or than LocalWait if it is from a
+	// socket of this host, or behind more than about Packets others.
+	Wait, LocalWait time.Duration
+	Packets         int
+	// Largest is the length above which an offloaded TCP packet is dropped.
+	Largest int
+}
+
+// SetPace sets a bucket under [Stamp], which holds nothing back until then. It makes no system
+// call, and ignores a bucket that is beyond those of the flows.
+func (c *Classifier) SetPace(bucket uint16, pace Pace) {
+	p := c.pacers.at(bucket)
+	if p == nil {
+		return
+	}
+	if !(pace.Rate > slowestPace) { // Also NaN.
+		pace.Rate = slowestPace
+	}
+	p.burst.Store(uint64(pace.Burst))
+	p.wait.Store(uint64(pace.Wait))
+	p.localWait.Store(uint64(pace.LocalWait))
+	p.packets.Store(uint64(pace.Packets))
+	p.largest.Store(uint64(pace.Largest))
+	p.cost.Store(max(uint64(math.Ceil(8*float64(time.Second)*costUnit/float64(pace.Rate))), 1))
+}
+
+// Follow queues each bucket's packets behind those that an earlier classifier has stamped
+// for the same bucket. Call it just before this one takes that one's place.
+func (c *Classifier) Follow(earlier *Classifier) {
+	for id := range min(len(c.pacers.values), len(earlier.pacers.values)) {
+		to, from := &c.pacers.values[id], &earlier.pacers.values[id]
+		to.turn.Store(from.turn.Load())
+		to.turnCost.Store(from.turnCost.Load())
+		to.owed.Store(from.owed.Load())
+		to.meanLength.Store(from.meanLength.Load())
+	}
+}
+
+// Queue gives about how many bytes of a bucket wait for their time under [Stamp], and how
+// many of its packets were dropped.
+func (c *Classifier) Queue(bucket uint16) (bytes, dropped uint64) {
+	p := c.pacers.at(bucket)
+	if p == nil {
+		return 0, 0
+	}
+	if c.hasWaiting(bucket) {
+		bytes = p.backlog(monotonicTime())
+	}
+	return bytes, p.dropped.Load()
+}
+
+// backlog takes all that waits to have been stamped at the last packet's rate.
+func (p *pacer) backlog(now uint64) uint64 {
+	turn, cost := p.turn.Load(), p.turnCost.Load()
+	if turn <= now || cost == 0 {
+		return 0
+	}
+	return (turn-now)*costUnit/cost + p.owed.Load()
+}
+
+// hasWaiting reports whether any of a bucket's bytes had to wait and were not yet seen to leave.
+func (c *Classifier) hasWaiting(bucket uint16) bool {
+	return c.counters.byBucket()[2*int(bucket)+1] > c.departed[bucket]
+}
+
+// updateDeparted takes what still waits off the bytes that the program counted as it stamped them.
+func (c *Classifier) updateDeparted() {
+	counted, now := c.counters.byBucket(), uint64(0)
+	for id, departed := range c.departed {
+		stamped := counted[2*id+1]
+		if stamped == departed {
+			continue
+		}
+		if now == 0 {
+			now = monotonicTime()
+		}
+		c.departed[id] = stamped - min(c.pacers.values[id].backlog(now), stamped-departed)
+	}
+}
+
+func monotonicTime() uint64 {
+	var now unix.Timespec
+	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &now) // Every kernel has this clock.
+	return uint64(now.Nano())
+}
