@@ -20,37 +20,38 @@ type transfer struct {
 	udp network.Rate
 }
 
+// transfersFile has slow links, so that two cores carry six such networks.
 const transfersFile = `
 nats: {urls: ["nats://$r1:4222"], server: r1, token_file: token}
 links:
-  - {name: first, node: r1, interface: to-r2, capacity: 100mbit%s}
-  - {name: second, node: r2, interface: to-d, capacity: 20mbit}
+  - {name: first, node: r1, interface: to-r2, capacity: 30mbit%s}
+  - {name: second, node: r2, interface: to-d, capacity: 6mbit}
 flows:
 `
 
-// No flow gets under 14 Mbit/s, so that one offloaded packet is under 0.4% of what is measured.
 var transferMixes = []struct {
 	name  string
 	flows []transfer
 }{
 	{"weights", []transfer{{keys: "weight: 1"}, {keys: "weight: 2"}, {keys: "weight: 3.5"}}},
 	{"bottleneck", []transfer{{keys: "weight: 3", onwards: true}, {keys: "weight: 1"}, {keys: "weight: 2"}}},
-	{"min", []transfer{{keys: "min: 50mbit"}, {keys: "weight: 2"}, {keys: "weight: 3"}}},
-	{"max", []transfer{{keys: "weight: 4, max: 15mbit"}, {keys: "weight: 1"}, {keys: "weight: 2"}}},
-	{"flood", []transfer{{keys: "weight: 1", udp: 50 * network.Mbit}, {keys: "weight: 2"}, {keys: "weight: 3"}}},
+	{"min", []transfer{{keys: "min: 15mbit"}, {keys: "weight: 2"}, {keys: "weight: 3"}}},
+	{"max", []transfer{{keys: "weight: 4, max: 5mbit"}, {keys: "weight: 1"}, {keys: "weight: 2"}}},
+	{"flood", []transfer{{keys: "weight: 1", udp: 15 * network.Mbit}, {keys: "weight: 2"}, {keys: "weight: 3"}}},
 	{"utilities", []transfer{
-		{keys: "weight: 1"}, {keys: "weight: 8, utility: {type: alpha, alpha: 2}"}, {keys: "utility: {type: quadratic, a: 0.1, c: 0.002}"},
+		{keys: "weight: 1"}, {keys: "weight: 4.5, utility: {type: alpha, alpha: 2}"}, {keys: "utility: {type: quadratic, a: 0.3, c: 0.02}"},
 	}},
 }
 
-// BenchmarkLongTransfers has three flows that send all they can over 100 Mbit/s, under each
+// BenchmarkLongTransfers has three flows that send all they can over 30 Mbit/s, under each
 // method. Their node is one hop before a link with `schedule: true` (scheduled), or has the
 // link itself (own). The mixes have unequal weights, a flow that a second and counted link
 // holds back, a `min` that binds, a `max` that does, UDP at three times its share, and
 // unequal utilities.
 //
 //   - %worst: the largest distance of a flow from its optimal rate, as a share of that. Rates
-//     are what reached the receiver's host in 10 s, from 5 s after the flows started.
+//     are what reached the receiver's host in 10 s. They are the mean of 20 such windows, which
+//     begin between 5 and 6 s after the flows, since one offloaded packet more or less is 1%.
 func BenchmarkLongTransfers(b *testing.B) {
 	for _, mix := range transferMixes {
 		b.Run(mix.name, func(b *testing.B) {
@@ -71,7 +72,7 @@ func BenchmarkLongTransfers(b *testing.B) {
 }
 
 func setUpTransfers(b *testing.B, flows []transfer, s sharing, lines string) (*lab, func() (outcome, error)) {
-	cables, sender, nodes := []string{"r1-r2:100mbit", "r2-d:20mbit"}, "r1", []string{"r1", "r2"}
+	cables, sender, nodes := []string{"r1-r2:30mbit", "r2-d:6mbit"}, "r1", []string{"r1", "r2"}
 	if !s.own {
 		cables, sender, nodes = append(cables, "s-r1"), "s", append(nodes, "s")
 	}
@@ -101,11 +102,20 @@ func (l *lab) measureTransfers(senders []traffic.Spec, want []float64) (outcome,
 		l.streams = append(l.streams, stream)
 	}
 	time.Sleep(5 * time.Second)
-	before := traffic.SnapArrivals(l.streams...)
-	time.Sleep(measuring(10 * time.Second))
-	var rates []float64
-	for _, rate := range traffic.SnapArrivals(l.streams...).Since(before) {
-		rates = append(rates, float64(rate/network.Mbit))
+	const windows, apart = 20, 47 * time.Millisecond
+	snapshots := func() (all []traffic.Snapshot) {
+		for range windows {
+			all = append(all, traffic.SnapArrivals(l.streams...))
+			time.Sleep(apart)
+		}
+		return all
+	}
+	starts, rates := snapshots(), make([]float64, len(senders))
+	time.Sleep(time.Until(starts[0].At.Add(measuring(10 * time.Second))))
+	for window, end := range snapshots() {
+		for i, rate := range end.Since(starts[window]) {
+			rates[i] += float64(rate/network.Mbit) / windows
+		}
 	}
 	return outcome{
 		figures: map[string]float64{"%worst": 100 * slices.Max(deviations(rates, want))},

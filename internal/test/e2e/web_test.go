@@ -264,12 +264,16 @@ func (w *webLab) request(client *traffic.Client, seed uint64, from time.Time) ([
 // addReplies leaves out those that arrived before from.
 func (o *outcome) addReplies(replies []traffic.Reply, from time.Time) error {
 	var times []time.Duration
+	var slowest traffic.Reply
 	o.figures["failed"] = 0
 	for _, r := range replies {
 		if r.Arrival.Before(from) {
 			continue
 		}
 		times = append(times, r.Took)
+		if r.Took > slowest.Took {
+			slowest = r
+		}
 		if r.Err != nil {
 			o.figures["failed"]++
 			o.details = append(o.details, fmt.Sprintf("the request at %.3f s: %v", r.Arrival.Sub(from).Seconds(), r.Err))
@@ -280,6 +284,7 @@ func (o *outcome) addReplies(replies []traffic.Reply, from time.Time) error {
 	}
 	o.figures["requests"] = float64(len(times))
 	o.addTimes("", times)
+	o.details = append(o.details, fmt.Sprintf("the slowest arrived at %.3f s", slowest.Arrival.Sub(from).Seconds()))
 	return nil
 }
 
