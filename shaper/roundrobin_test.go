@@ -139,3 +139,22 @@ func TestACrowdSharesTheQueueTime(t *testing.T) {
 		return nil
 	})
 }
+
+// BenchmarkRoundRobin reports what one adds to the way of a small datagram from a local socket to
+// the next host, through a bucket that is never short of tokens.
+func BenchmarkRoundRobin(b *testing.B) {
+	const packets = 20000
+	sender := func(onlyFIFO bool) func() {
+		n, data := newBusyRig(b, onlyFIFO, 100*network.Gbit).numbered(), make([]byte, 22)
+		return func() {
+			for range packets {
+				if _, err := n.sender.Write(data); err != nil {
+					b.Fatal(err)
+				}
+			}
+		}
+	}
+	times := InTurns(b, 21, sender(true), sender(false))
+	b.ReportMetric(times[0]*1e9/packets, "ns/FIFO")
+	b.ReportMetric(times[1]*1e9/packets, "ns/round-robin")
+}

@@ -160,6 +160,38 @@ func TestOnlyChangedSharesAreWritten(t *testing.T) {
 	}
 }
 
+func TestSharesLeaveNoGarbage(t *testing.T) {
+	r := newRig(t)
+	r.divide(40*mbit, sharing(1, 40*mbit, 0, 1))
+	allocations := func(n uint16) float64 {
+		var low, high []shaper.Bucket
+		for id := range n {
+			low, high = append(low, sharing(id+1, 10*mbit, 0, 1)), append(high, sharing(id+1, 40*mbit, 10*network.Kbit, 5))
+		}
+		return testing.AllocsPerRun(3, func() {
+			Check(t, errors.Join(r.egress.SetBuckets(low), r.egress.SetLinkRate(20*mbit), r.egress.SetBuckets(high), r.egress.SetLinkRate(40*mbit)))
+		})
+	}
+	if few, many := allocations(100), allocations(1000); few > 5 || many > 5 {
+		t.Errorf("%v allocations with 100 buckets, and %v with 1,000", few, many)
+	}
+}
+
+// The qdiscs of the two numberings meet in the middle.
+func TestAllBucketsAreNumberedAnew(t *testing.T) {
+	r := newRig(t)
+	r.onlyFIFO = true
+	alone := []shaper.Bucket{{ID: 2, Rate: mbit}, {ID: 0x7ffe, Rate: mbit}}
+	r.divide(0, alone...)
+	r.divide(40*mbit, sharing(2, 40*mbit, 0, 1), sharing(0x7ffe, 40*mbit, 0, 1))
+	Check(t, r.egress.Verify())
+	r.divide(0, alone...)
+	Check(t, r.egress.Verify())
+	if got := r.tc("class show dev IFB parent fa17:"); strings.Count(got, "class htb") != len(alone) {
+		t.Errorf("the classes are\n%s", got)
+	}
+}
+
 func TestVerifyNoticesDamageToShares(t *testing.T) {
 	r := newRig(t)
 	for _, damage := range []string{
