@@ -28,7 +28,7 @@ type scheduler struct {
 }
 
 // SetLink describes the link that buckets with shares divide, and must come before any of
-// them. Its rate holds until SetLinkRate. It writes nothing.
+// them. Its capacity bounds their bursts, and its rate holds until SetLinkRate. It writes nothing.
 func (e *Egress) SetLink(capacity, rate network.Rate) {
 	e.link.capacity, e.link.rate = toByteRate(capacity), toByteRate(rate)
 }
@@ -76,6 +76,7 @@ func (e *Egress) classFor(b Bucket) classParameters {
 	p := classParameters{rate: ceil, ceil: ceil, burst: tokens, ceilBurst: tokens, quantum: uint32(frame)}
 	if b.borrows() {
 		p.parent, p.rate, p.burst = linkID, min(toByteRate(b.Share.Guarantee), ceil), ticks(guaranteeBurst)
+		p.ceilBurst = ticks(sharedBurst(ceil, e.link.capacity, frame))
 		p.quantum = quantum(b.Share.Quantum, frame)
 	}
 	return p

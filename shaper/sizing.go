@@ -35,9 +35,9 @@ func burst(r byteRate, frame uint64) time.Duration {
 }
 
 const (
-	// guaranteeBurst is short because the link's class does not hold a guarantee back, so the
-	// bursts of all the buckets may come on top of its own. What a late timer costs is borrowed.
-	guaranteeBurst = time.Millisecond
+	// guaranteeBurst serves a bucket that was idle first for a while, which shortens small replies.
+	// The link's class does not hold that back, but sharedBurst does.
+	guaranteeBurst = 10 * time.Millisecond
 	// linkBurst rides out a late timer. Whatever of it the link cannot take at once waits
 	// there, in front of the traffic that belongs to no flow.
 	linkBurst = 5 * time.Millisecond
@@ -47,6 +47,12 @@ const (
 	// leastFrames in a queue let a TCP see a loss by its duplicate acknowledgements.
 	leastFrames = 4
 )
+
+// sharedBurst is burst for the ceil of a bucket that borrows. It has no more bytes than the
+// link's, since within its guarantee nothing else keeps the bucket from flooding the link.
+func sharedBurst(ceil, capacity byteRate, frame uint64) time.Duration {
+	return time.Duration(min(float64(burst(ceil, frame)), float64(linkBurst)*max(float64(capacity)/float64(ceil), 1)))
+}
 
 // queueLimit is the most bytes that wait for tokens. Twenty milliseconds keep a
 // TCP sender at the bucket's rate. Slow buckets get more, for two reasons. BBR
