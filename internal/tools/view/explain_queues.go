@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/fairway-net/fairway/bus"
+	"github.com/fairway-net/fairway/internal/rounds"
 )
 
 // nearlyFull is the use from which a burst is likely to meet other flows' packets.
@@ -65,8 +66,12 @@ func (e *explanation) ownQueue() {
 
 func (e *explanation) linkQueue(l *link) {
 	if e.scheduledElsewhere(l) {
-		e.say(plain, fmt.Sprintf("Node %s schedules %s, so the flow waits mostly there and not on %s. The link's figures are for "+
-			"all of its flows together, but each has a queue of its own.", l.Node, l.Name, e.flow.Node))
+		waits := "can wait there too"
+		if f := e.flow; (f.LimitedBy == l.Name || f.LimitedBy == rounds.ByDemand) && delayOf(f.Queue) <= delayOf(l.Queue) {
+			waits = "waits mostly there and not on " + f.Node
+		}
+		e.say(plain, fmt.Sprintf("Node %s schedules %s, so the flow %s. The link's figures are for "+
+			"all of its flows together, but each has a queue of its own.", l.Node, l.Name, waits))
 	}
 	if !l.congested() {
 		return

@@ -111,10 +111,11 @@ func TestGatherWaitsForARateOnlyWhereThereIsSomethingToJudge(t *testing.T) {
 func TestQueuesAndShapingShowIn80Columns(t *testing.T) {
 	w := queued(t)
 	w.backup.Ceiling, w.backup.Measured = 90e6, 45e6
+	w.core.Scheduling = bus.ScheduleAll
 	w.r1.Interfaces = []bus.InterfaceStatus{{Name: "eth0", Shaping: "ifb", Reason: "it has a tbf qdisc"}, {Name: "eth1", Shaping: "fq"}}
 	s := w.after(3, greedyBackup)
 	wantAll(t, tables(t, s, 80), "20 Mbit/s+ 45 Mbit/s 30 ms 40", "USED QUEUE IN ROOT DROPS/S", "eth0 ifb, eth1 fq",
-		`"+" marks`, "because it has a tbf qdisc: eth0 on r1.")
+		`"+" marks`, "also wait at: core.", "because it has a tbf qdisc: eth0 on r1.")
 	if s.Warnings() > 0 {
 		t.Errorf("borrowing and a configured qdisc give %v", s.warnings())
 	}
@@ -169,7 +170,11 @@ func TestExplainQueuesAndAdvice(t *testing.T) {
 		"a scheduled link": {func(w *world, second uint64) {
 			w.core.Scheduling, w.core.Queue = bus.ScheduleAll, &bus.Queue{QueueBytes: 500_000, QueueSeconds: 0.04, Dropped: 12 * second}
 			w.backup.Ceiling, w.backup.Measured = 98e6, 50e6
-		}, []string{"core, all flows r1 40 ms 12 500 kB", "waits mostly there", "may borrow up to 98 Mbit/s", "borrowing 30 Mbit/s"}, []string{schedule, "!"}},
+		}, []string{"core, all flows r1 40 ms 12 500 kB", "waits mostly there", "may borrow up to 98 Mbit/s", "30 Mbit/s more than its share"}, []string{schedule, "!"}},
+		"held back before a scheduled link": {func(w *world, second uint64) {
+			greedyBackup(w, second)
+			w.core.Scheduling, w.backup.LimitedBy = bus.ScheduleAll, "access"
+		}, []string{"can wait there too"}, []string{"mostly"}},
 		"drops on IFB": {greedyBackup, []string{"its bucket h1 30 ms 40 75 kB", "are normal", replace}, []string{"!"}},
 		"drops in the root HTB": {func(w *world, second uint64) {
 			greedyBackup(w, second)

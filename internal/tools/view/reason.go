@@ -115,7 +115,7 @@ func (e *explanation) borrowing() {
 	}
 	text := "The allowed rate is its share, which it gets when the other flows are busy. Beyond that it borrows what they leave unused."
 	if f.Measured > overload*f.Rate {
-		text += " It is borrowing " + rateText(f.Measured-f.Rate) + ", which is no fault: they get it back with their next packet."
+		text += " It sends " + rateText(f.Measured-f.Rate) + " more than its share, which is no fault."
 	}
 	e.say(plain, text)
 }

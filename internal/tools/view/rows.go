@@ -17,7 +17,7 @@ const (
 	overload = 1.05
 )
 
-const borrowingLegend = `"+" marks a flow that may send more than it is allowed, by borrowing what others leave unused.`
+const borrowingLegend = `"+" marks a share that the flow may exceed, by borrowing what others leave unused.`
 
 // Where a full screen puts its pictures among the columns.
 const (
@@ -29,7 +29,7 @@ var (
 	flowColumns = []column{
 		{title: "FLOW"},
 		{title: "NODE", spare: 6},
-		{title: "ALLOWED", least: rateWidth + len("+"), figure: true},
+		{title: "ALLOWED ", least: rateWidth + len("+"), figure: true},
 		{title: "MEASURED", least: rateWidth, figure: true, spare: 1},
 		{title: "QUEUE", least: delayWidth, figure: true, spare: 2},
 		{title: "DROPS/S", figure: true, spare: 3},
@@ -105,6 +105,8 @@ func (s *Snapshot) flowRow(f *flow) row {
 	}
 	if f.borrows() {
 		allowed.text += "+"
+	} else {
+		allowed.text += " " // Units stay in line.
 	}
 	delay, drops, backlog := queueCells(f.liveness, f.Queue, &f.trend)
 	return row{trouble(limit.tone), []span{{text: f.Name}, {text: f.Node}, allowed, measured, delay, drops, backlog, price, limit, path}}

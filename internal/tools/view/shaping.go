@@ -33,6 +33,10 @@ func (s *Snapshot) notes() (all []string) {
 	if slices.ContainsFunc(s.flows, func(f flow) bool { return f.borrows() }) {
 		all = append(all, borrowingLegend)
 	}
+	schedulesAll := func(l *link) bool { return l.presence == live && l.Scheduling == bus.ScheduleAll }
+	if scheduled := names(s.links, schedulesAll, func(l *link) string { return l.Name }); len(scheduled) > 0 {
+		all = append(all, "A flow's QUEUE is on its own node. Other nodes' flows also wait at: "+some(scheduled)+".")
+	}
 	var reasons []string
 	places := map[string][]string{}
 	for at := range s.nodes {
