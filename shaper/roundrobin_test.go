@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/fairway-net/fairway/ebpf"
 	"github.com/fairway-net/fairway/internal/lab/traffic"
 	. "github.com/fairway-net/fairway/internal/test/kerneltest"
 	"github.com/fairway-net/fairway/network"
@@ -140,12 +141,27 @@ func TestACrowdSharesTheQueueTime(t *testing.T) {
 	})
 }
 
-// BenchmarkRoundRobin reports what one adds to the way of a small datagram from a local socket to
-// the next host, through a bucket that is never short of tokens.
+// BenchmarkRoundRobin times a small datagram from a local socket to the next host, through a bucket
+// in the root qdisc that is never short of tokens, and through a plain HTB class with a u32 filter.
 func BenchmarkRoundRobin(b *testing.B) {
-	const packets = 20000
-	sender := func(onlyFIFO bool) func() {
-		n, data := newBusyRig(b, onlyFIFO, 100*network.Gbit).numbered(), make([]byte, 22)
+	const packets = 2000
+	bucket := func(onlyFIFO bool) *rig {
+		r := newRig(b)
+		var err error
+		r.egress, err = r.shaper.Egress("to-b")
+		Check(b, err)
+		r.onlyFIFO, r.withoutFQCodel = onlyFIFO, true
+		r.useRoundRobin()
+		Check(b, r.egress.PrepareRoot("noqueue"))
+		r.set(10 * network.Gbit)
+		c, err := ebpf.Load(ebpf.Spec{Ethernet: true, Steering: ebpf.Select, Flows: []ebpf.Flow{{Bucket: 1}}})
+		Check(b, err)
+		b.Cleanup(func() { _ = c.Close() })
+		Check(b, r.egress.Attach(shaper.Programs(c.Programs())))
+		return r
+	}
+	sender := func(r *rig) func() {
+		n, data := r.numbered(), make([]byte, 22)
 		return func() {
 			for range packets {
 				if _, err := n.sender.Write(data); err != nil {
@@ -154,7 +170,11 @@ func BenchmarkRoundRobin(b *testing.B) {
 			}
 		}
 	}
-	times := InTurns(b, 21, sender(true), sender(false))
-	b.ReportMetric(times[0]*1e9/packets, "ns/FIFO")
-	b.ReportMetric(times[1]*1e9/packets, "ns/round-robin")
+	plain := newRig(b, "tc qdisc add dev to-b root handle 1: htb",
+		"tc class add dev to-b parent 1: classid 1:1 htb rate 10gbit burst 10m cburst 10m quantum 1514",
+		"tc filter add dev to-b parent 1: protocol ip u32 match ip protocol 17 0xff flowid 1:1")
+	times := InTurns(b, 201, sender(plain), sender(bucket(true)), sender(bucket(false)))
+	b.ReportMetric(times[0]*1e9/packets, "ns/plain-HTB")
+	b.ReportMetric(100*times[0]/times[1], "%rate/FIFO")
+	b.ReportMetric(100*times[0]/times[2], "%rate/round-robin")
 }
