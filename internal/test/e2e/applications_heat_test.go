@@ -12,6 +12,8 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	. "github.com/fairway-net/fairway/internal/test/kerneltest"
 )
 
@@ -64,6 +66,7 @@ const stagger = 37300 * time.Microsecond
 // run has a sub-benchmark for each entrant. The first of them runs the heat for all.
 func (h heat) run(b *testing.B, comparisons ...comparison) {
 	h = h.chosen(b)
+	growDescriptorTable(b)
 	var runs []map[string]outcome
 	for _, e := range h {
 		b.Run(e.name, func(b *testing.B) {
@@ -93,6 +96,15 @@ func (h heat) run(b *testing.B, comparisons ...comparison) {
 			}
 		})
 	}
+}
+
+// growDescriptorTable makes room for every connection beforehand. When the table of a
+// process with threads grows, all that open a socket wait for an RCU grace period.
+func growDescriptorTable(t testing.TB) {
+	const descriptors = 4000 // Under the kernel's default hard limit.
+	fd, err := unix.FcntlInt(os.Stderr.Fd(), unix.F_DUPFD_CLOEXEC, descriptors)
+	Check(t, err)
+	Check(t, unix.Close(fd))
 }
 
 // chosen has the entrants that -contenders asks for.

@@ -29,6 +29,11 @@ flows:
   - {name: bulk, node: SERVER, match: {dst: $CLIENT, dst_port: 5201}, path: [line]}
 `
 
+// webLink is the other labs' kind of link, with a buffer of 50 ms and a burst of 5 ms, which
+// makes up for late timers. The peak rate keeps a small reply from crossing within that
+// burst in no time, as it could on no wire.
+const webLink = "tc qdisc add dev to-d root handle 1: tbf rate 50mbit limit 312500 burst 31250 peakrate 60mbit mtu 3100"
+
 const callFlow = "  - {name: call, node: SERVER, match: {dst: $CLIENT, dst_port: 5004}, path: [line], min: 1mbit}\n"
 
 const (
@@ -107,7 +112,7 @@ func (t webTraffic) entrant(s sharing) entrant {
 
 // newWebLab lays the far cable before the link, or beyond it if the senders are on its node.
 func newWebLab(b testing.TB, t webTraffic, s sharing) *webLab {
-	cables, server, client, gateway := []string{"r1-d:50mbit"}, "s", "d", "r1"
+	cables, server, client, gateway := []string{"r1-d"}, "s", "d", "r1"
 	switch {
 	case s.own && t.far:
 		cables, server, client, gateway = append(cables, "d~c"), "r1", "c", "d"
@@ -120,6 +125,7 @@ func newWebLab(b testing.TB, t webTraffic, s sharing) *webLab {
 	}
 	l := newLab(b, cables...)
 	Check(b, l.bed.OffloadFarCables())
+	l.run("r1", webLink)
 	file := webFile
 	if t.call {
 		file += callFlow
