@@ -162,6 +162,6 @@ func (e *explanation) rootQdiscAdvice() string {
 	if len(reasons) > 0 || e.file.ReplaceRootQdisc {
 		return text + strings.Join(reasons, " ")
 	}
-	return text + fmt.Sprintf("If its senders run there, and %s has the kernel's default root qdisc, set \"root_qdisc: replace\". "+
+	return text + fmt.Sprintf("If its senders run there, and interface %s has the kernel's default root qdisc, set \"root_qdisc: replace\". "+
 		"Forwarded traffic gains nothing.", some(diverted))
 }
