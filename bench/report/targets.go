@@ -67,6 +67,15 @@ var targets = []target{
 	{"Bursts", " (scheduled|own)$", "ms-ping-p99", atMost(3)},
 	{"Bursts", " (scheduled|own)$", "%ping-lost", atMost(0)},
 	{"Bursts", " (counted|scheduled|own)$", "failed", atMost(0)},
+	{"Borrowing", "", "x/idle-reply", atMost(1.05)},
+	{"Borrowing", "", "ms/ping-99th", atMost(3)},
+	{"Borrowing", "", "%/full-link", atLeast(99)},
+	{"Connections", "^beside bulk at 50 mbit round robin$", "ms/probe", atMost(3)},
+	{"Connections", "^beside bulk at 50 mbit round robin$", "ms/request", atMost(6)},
+	{"Connections", "^beside a flood round robin$", "Mbit/s-TCP", atLeast(22)},
+	{"Connections", "^50 down and 2 up round robin$", "ms/round-trip-down", atMost(30)},
+	{"RoundRobin", "", "%rate/FIFO", atLeast(90)},
+	{"RoundRobin", "", "%rate/round-robin", atLeast(90)},
 	{"LongTransfers", "", "%worst", atMost(1)},
 }
 

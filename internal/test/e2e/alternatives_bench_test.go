@@ -258,14 +258,16 @@ func (d *dumbbell) lossFigures(r recording, f figures) {
 	for _, host := range d.hosts {
 		qdiscs, err := host.Netlink.QdiscList(nil)
 		Check(d, err)
-		for _, q := range qdiscs {
+		limited := map[int]bool{}
+		for _, q := range qdiscs { // An interface's root comes first.
 			drops, root := float64(q.Attrs().Statistics.Queue.Drops), q.Attrs().Parent == netlink.HANDLE_ROOT
 			switch {
 			case q.Type() == "tbf" && root:
 				links += drops
+				limited[q.Attrs().LinkIndex] = true
 			case q.Type() == "htb" && root:
 				shaper += drops
-			case q.Type() == "htb":
+			case q.Type() == "htb" && limited[q.Attrs().LinkIndex]:
 				shaper, links = shaper+drops, links-drops
 			}
 		}

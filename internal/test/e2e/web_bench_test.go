@@ -41,11 +41,13 @@ func (t webTraffic) besideHTB() (h heat) {
 //
 //   - ms-median, ms-p99: from a request's arrival to its reply's last byte, by nearest rank.
 //     With fewer than 100 requests, the 99th percentile is just the slowest.
+//   - ms-mean: their mean. Far replies take whole round trips, so it is steadier than the median.
 //   - requests: those that arrived after 3 s of warm-up. Only they count.
 //   - failed: those of them without a whole reply after 20 s. Each counts as 20 s.
 //   - %use: what both flows delivered after the warm-up, with headers, against the capacity.
 //   - x/htb-median, x/htb-p99, %htb-use: those figures against the HTB's that ran at the
 //     same time, with its senders in the same place.
+//   - %machine: see [heat].
 func BenchmarkWeb(b *testing.B) {
 	for _, distance := range distances {
 		for _, object := range objects {

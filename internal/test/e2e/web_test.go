@@ -271,12 +271,13 @@ func (w *webLab) request(client *traffic.Client, seed uint64, from time.Time) ([
 func (o *outcome) addReplies(replies []traffic.Reply, from time.Time) error {
 	var times []time.Duration
 	var slowest traffic.Reply
+	var sum time.Duration
 	o.figures["failed"] = 0
 	for _, r := range replies {
 		if r.Arrival.Before(from) {
 			continue
 		}
-		times = append(times, r.Took)
+		times, sum = append(times, r.Took), sum+r.Took
 		if r.Took > slowest.Took {
 			slowest = r
 		}
@@ -288,7 +289,7 @@ func (o *outcome) addReplies(replies []traffic.Reply, from time.Time) error {
 	if len(times) == 0 {
 		return errors.New("no request arrived while it was measured")
 	}
-	o.figures["requests"] = float64(len(times))
+	o.figures["requests"], o.figures["ms-mean"] = float64(len(times)), 1000*sum.Seconds()/float64(len(times))
 	o.addTimes("", times)
 	o.details = append(o.details, fmt.Sprintf("the slowest arrived at %.3f s", slowest.Arrival.Sub(from).Seconds()))
 	return nil
