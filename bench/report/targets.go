@@ -76,6 +76,9 @@ var targets = []target{
 	{"Connections", "^50 down and 2 up round robin$", "ms/round-trip-down", atMost(30)},
 	{"RoundRobin", "", "%rate/FIFO", atLeast(90)},
 	{"RoundRobin", "", "%rate/round-robin", atLeast(90)},
+	{"Replace", "^UDP$", "%lost/replace", atMost(1)},
+	{"Replace", "^TCP$", "x-htb/replace", atMost(1.5)},
+	{"Replace", "^small frames$", "%htb/replace", atLeast(90)},
 	{"LongTransfers", "", "%worst", atMost(1)},
 }
 
