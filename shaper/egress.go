@@ -39,6 +39,7 @@ type Egress struct {
 	buckets, relay netlink.Link
 	bucketState
 	filters []filter
+	nat     natWatcher
 }
 
 // Programs are the file descriptors that package ebpf provides. Its type of the

@@ -48,7 +48,7 @@ func (e *Egress) checkShapeable() error {
 		// overwrites that, and an IFB device drops a packet that has none.
 		return fmt.Errorf("%s is an IFB device, on which a flow would lose all its packets; give the flow the interface "+
 			"by which its packets leave, on this node or on their sender (a link can stay on %[1]s)", e.Name)
-	case e.loopback && translatesOutput():
+	case e.loopback && e.nat.translatesOutput():
 		// The way to a bucket takes a packet out of its tracked connection. Only on loopback does
 		// it come back to the same tracker, which then takes it for another.
 		return fmt.Errorf("%s cannot be shaped beside NAT of this host's own packets, whose connections would break; remove the "+

@@ -19,13 +19,12 @@ type request struct {
 }
 
 // appendTo adds the request to a buffer of netlink messages.
-func (r *request) appendTo(out []byte, seq uint32) []byte {
+func (r *request) appendTo(out []byte) []byte {
 	start := len(out)
 	out = binary.NativeEndian.AppendUint32(out, 0)
 	out = binary.NativeEndian.AppendUint16(out, r.messageType)
 	out = binary.NativeEndian.AppendUint16(out, r.flags|unix.NLM_F_REQUEST)
-	out = binary.NativeEndian.AppendUint32(out, seq)
-	out = binary.NativeEndian.AppendUint32(out, 0)
+	out = binary.NativeEndian.AppendUint64(out, 0) // The socket numbers it.
 	out = append(out, r.header.Serialize()...)
 	if r.kind != "" {
 		var kind options

@@ -21,6 +21,8 @@ import (
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
+
+	"github.com/fairway-net/fairway/internal/rtnetlink"
 )
 
 const netlinkTimeout = 5 * time.Second
@@ -30,7 +32,8 @@ const netlinkTimeout = 5 * time.Second
 type Shaper struct {
 	handle *netlink.Handle
 	conn   *conn
-	events int
+	// events is nil after StopWatching.
+	events *rtnetlink.Socket
 }
 
 // Open connects to the kernel. It changes nothing.
@@ -39,15 +42,17 @@ func Open() (*Shaper, error) {
 	if err != nil {
 		return nil, fmt.Errorf("opening a netlink socket: %w", err)
 	}
-	c, err := dial()
-	if err = errors.Join(err, handle.SetSocketTimeout(netlinkTimeout)); err != nil {
+	socket, err := rtnetlink.Dial()
+	if err != nil {
 		handle.Close()
-		return nil, fmt.Errorf("opening a netlink socket: %w", err)
+		return nil, err
 	}
-	s := &Shaper{handle: handle, conn: c}
+	s := &Shaper{handle: handle, conn: &conn{socket: socket}}
+	if err := handle.SetSocketTimeout(netlinkTimeout); err != nil {
+		return nil, errors.Join(fmt.Errorf("setting up a netlink socket: %w", err), s.Close())
+	}
 	if s.events, err = subscribe(); err != nil {
-		handle.Close()
-		return nil, errors.Join(fmt.Errorf("watching interfaces and routes: %w", err), c.close())
+		return nil, errors.Join(fmt.Errorf("watching interfaces and routes: %w", err), s.Close())
 	}
 	return s, nil
 }
@@ -55,7 +60,7 @@ func Open() (*Shaper, error) {
 // Close leaves the kernel's state as it is.
 func (s *Shaper) Close() error {
 	s.handle.Close()
-	return errors.Join(s.conn.close(), unix.Close(s.events))
+	return errors.Join(s.conn.socket.Close(), s.StopWatching())
 }
 
 // Name gives an interface's own name for any of its alternative ones. A name that

@@ -1,6 +1,7 @@
 package rtnetlink
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -25,10 +26,12 @@ var ErrInterrupted = errors.New("the listing was interrupted by a change")
 // Socket stays in the network namespace in which it was opened. It serves for
 // either requests or events.
 type Socket struct {
-	fd          int
-	seq         uint32
-	in          []byte
-	interrupted bool
+	fd int
+	// The requests whose answers are awaited have the numbers from firstSeq to seq.
+	firstSeq, seq uint32
+	in            []byte
+	// failure is the first in those answers.
+	failure error
 	// namespace is nil if it is unknown.
 	namespace os.FileInfo
 }
@@ -59,6 +62,8 @@ func open(groups []int) (int, error) {
 	limit := unix.NsecToTimeval(timeout.Nanoseconds())
 	err = errors.Join(
 		unix.SetsockoptTimeval(fd, unix.SOL_SOCKET, unix.SO_RCVTIMEO, &limit),
+		unix.SetsockoptInt(fd, unix.SOL_NETLINK, unix.NETLINK_EXT_ACK, 1),
+		unix.SetsockoptInt(fd, unix.SOL_NETLINK, unix.NETLINK_CAP_ACK, 1),
 		unix.Bind(fd, &unix.SockaddrNetlink{Family: unix.AF_NETLINK}),
 	)
 	for _, group := range groups {
@@ -76,8 +81,23 @@ func (s *Socket) Close() error { return unix.Close(s.fd) }
 // Ask sends a request, and visits each message of the answer. The flags are
 // NLM_F_DUMP for a listing, and NLM_F_ACK for one object.
 func (s *Socket) Ask(kind, flags uint16, body []byte, visit func(Message)) error {
-	err := s.Send(kind, flags, body)
-	for done := false; err == nil && !done; {
+	if err := s.Send(kind, flags, body); err != nil {
+		return err
+	}
+	return s.receiveAll(visit)
+}
+
+// AskAll is Ask for a buffer of whole requests, which it numbers. They are carried out in
+// order, and the error is that of the first to fail. The last must call for an answer.
+func (s *Socket) AskAll(requests []byte, visit func(Message)) error {
+	if err := s.send(requests); err != nil {
+		return err
+	}
+	return s.receiveAll(visit)
+}
+
+func (s *Socket) receiveAll(visit func(Message)) (err error) {
+	for done := false; !done; {
 		done, err = s.Receive(visit)
 	}
 	return err
@@ -85,13 +105,25 @@ func (s *Socket) Ask(kind, flags uint16, body []byte, visit func(Message)) error
 
 // Send is the first half of Ask. The kernel does the work of a listing as it is received.
 func (s *Socket) Send(kind, flags uint16, body []byte) error {
-	s.seq, s.interrupted = s.seq+1, false
 	out := binary.NativeEndian.AppendUint32(s.in[:0], uint32(unix.SizeofNlMsghdr+len(body)))
 	out = binary.NativeEndian.AppendUint16(out, kind)
 	out = binary.NativeEndian.AppendUint16(out, flags|unix.NLM_F_REQUEST)
-	out = binary.NativeEndian.AppendUint32(out, s.seq)
-	out = binary.NativeEndian.AppendUint32(out, 0)
-	_, err := unix.Write(s.fd, append(out, body...))
+	out = binary.NativeEndian.AppendUint64(out, 0)
+	return s.send(append(out, body...))
+}
+
+func (s *Socket) send(requests []byte) error {
+	s.firstSeq, s.failure = s.seq+1, nil
+	for rest := requests; len(rest) > 0; {
+		_, next, err := Cut(rest)
+		if err != nil {
+			return err
+		}
+		s.seq++
+		binary.NativeEndian.PutUint32(rest[8:], s.seq)
+		rest = next
+	}
+	_, err := unix.Write(s.fd, requests)
 	return err
 }
 
@@ -109,17 +141,19 @@ func (s *Socket) Receive(visit func(Message)) (done bool, err error) {
 		if m, in, err = Cut(in); err != nil {
 			return true, err
 		}
-		if m.Seq != s.seq {
+		if m.Seq-s.firstSeq > s.seq-s.firstSeq {
 			continue // Left over from a request that timed out.
 		}
-		s.interrupted = s.interrupted || m.Flags&unix.NLM_F_DUMP_INTR != 0
-		switch {
-		case !m.IsLast():
+		if m.Flags&unix.NLM_F_DUMP_INTR != 0 {
+			s.failure = cmp.Or(s.failure, ErrInterrupted)
+		}
+		if !m.IsLast() {
 			visit(m)
-		case s.interrupted:
-			return true, ErrInterrupted
-		default:
-			return true, m.Failure()
+			continue
+		}
+		s.failure = cmp.Or(s.failure, m.Failure())
+		if m.Seq == s.seq {
+			return true, s.failure
 		}
 	}
 	return false, nil

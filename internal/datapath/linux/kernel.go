@@ -37,6 +37,9 @@ func Open() (datapath.Kernel, error) {
 	if err != nil {
 		return nil, errors.Join(err, unlock())
 	}
+	if err := s.StopWatching(); err != nil { // The host does that.
+		return nil, errors.Join(err, s.Close(), unlock())
+	}
 	host, err := hostnet.Open()
 	if err != nil {
 		return nil, errors.Join(err, s.Close(), unlock())

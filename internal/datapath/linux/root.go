@@ -21,10 +21,6 @@ const (
 	longestSocketQueue = 250 * time.Millisecond
 	// The shaper gives a bucket a queue of queuedRoundTrips.
 	queuedRoundTrips = 3
-	// A flow is forwarded once forwardedBytes, and forwardedPart of what it offered in a sample,
-	// had no socket. The kernel sends a few such packets for any connection.
-	forwardedBytes = 16 << 10
-	forwardedPart  = 4
 )
 
 // rootPipeline is a [datapath.Pipeline] whose HTB classes are in the interface's own root
@@ -39,19 +35,6 @@ type rootPipeline struct {
 	given, sized []datapath.Bucket
 	// origins follows given.
 	origins []origin
-}
-
-// origin tells a flow of this host's sockets, which a queue holds back, from one that it forwards.
-type origin struct {
-	forwarded bool
-	// offered and socketless are the classifier's totals at the last reading.
-	offered, socketless uint64
-}
-
-func (o *origin) observe(offered, socketless uint64) (changed bool) {
-	changed = !o.forwarded && socketless >= forwardedBytes && forwardedPart*(socketless-o.socketless) > offered-o.offered
-	*o = origin{o.forwarded || changed, offered, socketless}
-	return changed
 }
 
 // attachRoot gives a pipeline through IFB if the kernel refuses the root qdisc.
@@ -162,7 +145,7 @@ func (p *rootPipeline) Read(counts *datapath.Counts) error {
 		resize = p.origins[i].observe(counts.Offered[flow], counts.Waited[flow]) || resize
 	}
 	if resize && !p.meter.ended {
-		_ = p.setClasses(p.size(p.given)) // Until a later write succeeds, the queue is only longer.
+		_ = p.setClasses(p.size(p.given)) // Until a later write succeeds, the queue keeps its size.
 	}
 	return p.meter.read(counts, time.Now())
 }
