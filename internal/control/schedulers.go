@@ -47,7 +47,7 @@ func (n *Node) observeSchedulers(traffic *sample.Traffic) {
 }
 
 func (n *Node) updateSchedulers() {
-	for _, s := range n.schedulers {
+	for i, s := range n.schedulers {
 		if len(s.Classes) == 0 {
 			continue
 		}
@@ -55,7 +55,7 @@ func (n *Node) updateSchedulers() {
 		if limit, limited := n.allocator.SchedulerLimit(s.name); limited {
 			rate = min(rate, limit)
 		}
-		if s.Update(rate, n.pricer.RoundTrip, n.now) {
+		if s.Update(rate, n.pricer.Price(i), n.pricer.RoundTrip, n.now) {
 			n.schedulersGeneration++
 		}
 	}

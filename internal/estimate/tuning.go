@@ -81,6 +81,13 @@ const (
 	burstPause   = 3 * time.Millisecond
 	longestBurst = time.Second
 
+	// A flow floods a queue once it has offered floodTime of its link more than was sent, apart from
+	// ordinaryLoss. That is more than a queue holds and a slow start overshoots. It goes on doing so
+	// until it has made up for all but floodKept of that.
+	floodTime    = 250 * time.Millisecond
+	ordinaryLoss = 0.03
+	floodKept    = 0.9
+
 	// A light flow gets the queue of a round trip of LongTrip, which is 150 ms deep, so that a whole
 	// reply fits. It keeps that for DeepQueueLasts after it turns greedy, while the queue empties.
 	LongTrip       = 50 * time.Millisecond

@@ -29,6 +29,7 @@ func (f *flow) canBorrow() bool { return !f.IsLinear() && f.flood.left == 0 }
 // hearSchedulers takes up what the links say of the flow.
 func (f *flow) hearSchedulers(node string, missesLink func(catalog.FlowID) bool) {
 	backlogged := false
+	f.queuedElsewhere = false
 	for _, h := range f.hops {
 		if h.scheduling == wire.Unscheduled {
 			continue
@@ -37,10 +38,9 @@ func (f *flow) hearSchedulers(node string, missesLink func(catalog.FlowID) bool)
 		if !h.queues(f) {
 			continue
 		}
-		state := h.states.Of(f.index)
-		backlogged = backlogged || state != wire.Unhindered
-		// On its own node, it would be dropped in the same place anyway.
-		if state == wire.Overflowing && h.owner.Name != node {
+		state, elsewhere := h.states.Of(f.index), h.owner.Name != node
+		backlogged, f.queuedElsewhere = backlogged || state != wire.Unhindered, f.queuedElsewhere || elsewhere
+		if state == wire.Overflowing && elsewhere && f.flood.left == 0 {
 			f.flood.left = floodHold
 		}
 	}
@@ -48,25 +48,26 @@ func (f *flow) hearSchedulers(node string, missesLink func(catalog.FlowID) bool)
 }
 
 // flood keeps a flow that ignores loss at its share, so that its excess takes up no link on
-// the way to a scheduler.
+// the way to another node's scheduler.
 type flood struct {
-	// left is the time until it is judged again, by the bytes meanwhile, or 0 if it is not held.
-	left          time.Duration
-	offered, sent uint64
+	// left is how much longer it is held, unless it floods its own bucket.
+	left     time.Duration
+	detector estimate.FloodDetector
 }
 
-func (f *flood) add(s sample.Flow, elapsed time.Duration) {
-	if f.left == 0 {
-		return
+// watchFlood takes a sample, and reports whether that has begun a hold.
+func (f *flow) watchFlood(s sample.Flow, elapsed time.Duration) (began bool) {
+	if !f.queuedElsewhere {
+		f.flood = flood{}
+		return false
 	}
-	f.left, f.offered, f.sent = f.left-elapsed, f.offered+s.Offered, f.sent+s.Sent
-	switch {
-	case f.left > 0:
-	case float64(f.offered) > stillFloods*float64(f.sent):
-		*f = flood{left: floodHold}
-	default:
-		*f = flood{}
+	began, f.flood.left = f.flood.left == 0, max(f.flood.left-elapsed, 0)
+	f.flood.detector.Add(s, f.narrowest)
+	if s.Offered <= s.Sent || !f.flood.detector.Flooded() {
+		return false
 	}
+	f.flood.left = floodHold
+	return began
 }
 
 // roomAt is how much more the flow could send before its n-th hop is full.

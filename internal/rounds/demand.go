@@ -25,7 +25,7 @@ func (a *Allocator) Observe(traffic *sample.Traffic, now time.Duration) error {
 		if wasLight && f.detector.State() != estimate.Light && f.demandCap > 0 && !f.fallback {
 			a.turnedGreedy = append(a.turnedGreedy, f)
 		}
-		f.flood.add(traffic.Flows[i], traffic.Elapsed)
+		urgent = f.watchFlood(traffic.Flows[i], traffic.Elapsed) || urgent
 		if f.noteActivity(traffic.Flows[i], now) {
 			a.generation++
 		}

@@ -36,8 +36,9 @@ type flow struct {
 	ceiling network.Rate
 	flood   flood
 	glanced glanced
-	// missesLink says that a link on its path does not recognise its packets.
-	missesLink bool
+	// queuedElsewhere says that another node's scheduler has its packets, and missesLink that
+	// a link on its path does not recognise them.
+	queuedElsewhere, missesLink bool
 	// satisfied says that a light flow got all of its demand in that round.
 	satisfied bool
 	// fallback says that it lacks a price that holds, and so is capped at its safe rate.

@@ -75,9 +75,9 @@ const (
 const (
 	// A link with under leastRoom of its capacity to spare is full. That allows for prices that still move.
 	leastRoom = 0.005
-	// A flood is held at its share for floodHold, and again as long as it offers stillFloods times what it sends.
-	floodHold   = 2 * time.Second
-	stillFloods = 1.1
+	// A flood is held at its share until floodHold after the last sign of it. That is the time in which
+	// its own bucket must take over from the scheduler's word.
+	floodHold = 5 * time.Second
 )
 
 // Idle flows.

@@ -159,7 +159,7 @@ func (s *Scheduler) Observe(link *sample.Link, elapsed, now time.Duration) (chan
 	level := s.level(elapsed)
 	s.active = slices.DeleteFunc(s.active, func(m *member) bool {
 		before, wasBacklogged := m.detector.state, m.detector.isBacklogged()
-		m.observe(level, elapsed, now)
+		m.observe(level, s.link.Usable, elapsed, now)
 		if m.detector.state != before {
 			changed, s.outdated = true, true
 			s.publish(m)
@@ -226,12 +226,12 @@ func rateOf(bytes uint64, elapsed time.Duration) network.Rate {
 	return network.Rate(8 * float64(bytes) / elapsed.Seconds())
 }
 
-func (m *member) observe(level network.Rate, elapsed, now time.Duration) {
+func (m *member) observe(level, capacity network.Rate, elapsed, now time.Duration) {
 	entitled := m.class.Guarantee + level*network.Rate(m.class.Quantum)
 	if m.class.Ceiling > 0 {
 		entitled = min(entitled, m.class.Ceiling)
 	}
-	m.detector.add(m.latest, float64(entitled)*elapsed.Seconds(), elapsed)
+	m.detector.add(m.latest, float64(entitled)*elapsed.Seconds(), capacity, elapsed)
 	m.usage += (rateOf(m.latest.Sent, elapsed) - m.usage) * network.Rate(elapsed.Seconds()/(estimate.Horizon/2+elapsed).Seconds())
 	m.latest = sample.Flow{}
 	if now >= m.activeUntil {
@@ -239,18 +239,18 @@ func (m *member) observe(level network.Rate, elapsed, now time.Duration) {
 	}
 }
 
-// Update takes what the link has for the classes, and reports whether they or Rate have changed.
-// roundTrip gives that to a flow's node.
-func (s *Scheduler) Update(rate network.Rate, roundTrip func(node string) time.Duration, now time.Duration) (changed bool) {
+// Update takes what the link has for the classes and its price, and reports whether they or Rate
+// have changed. roundTrip gives that to a flow's node.
+func (s *Scheduler) Update(rate network.Rate, price float64, roundTrip func(node string) time.Duration, now time.Duration) (changed bool) {
 	if len(s.members) == 0 {
 		return false
 	}
-	if math.Abs(float64(rate-s.Rate)) > estimate.SmallDrift*float64(s.link.Capacity) {
+	if math.Abs(float64(rate-s.Rate)) > estimate.SmallDrift*float64(rate) {
 		s.Rate, s.outdated, changed = rate, true, true
 	}
 	age := now - s.sharedAt
 	if due := s.outdated || len(s.active) > 0 && age >= refreshEvery; s.reset || due && age >= costPerFlow*time.Duration(len(s.members)) {
-		changed = s.setClasses(roundTrip, now) || changed
+		changed = s.setClasses(price, roundTrip, now) || changed
 		s.outdated, s.reset, s.sharedAt = false, false, now
 	}
 	return changed

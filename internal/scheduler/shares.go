@@ -72,7 +72,8 @@ func (s *Scheduler) price() (price float64, contended bool) {
 type span struct{ least, most network.Rate }
 
 func (s *span) add(r network.Rate) {
-	if s.most = max(s.most, r); r > 0 && (s.least == 0 || r < s.least) {
+	s.most = max(s.most, r)
+	if r > 0 && (s.least == 0 || r < s.least) {
 		s.least = r
 	}
 }
@@ -111,8 +112,11 @@ func (s *Scheduler) findShares(price float64) (unit network.Rate) {
 }
 
 // setClasses makes each flow's guarantee and quantum add up to its share, and reports whether any has changed.
-func (s *Scheduler) setClasses(roundTrip func(node string) time.Duration, now time.Duration) (changed bool) {
+func (s *Scheduler) setClasses(quoted float64, roundTrip func(node string) time.Duration, now time.Duration) (changed bool) {
 	price, contended := s.price()
+	if contended {
+		price = min(max(quoted, price/priceRange), price*priceRange)
+	}
 	unit := s.findShares(price)
 	turns := func(m *member) float64 { return float64(min(max((m.share-s.guarantee(m))/unit, 1), widestRatio)) }
 	round := 0.0

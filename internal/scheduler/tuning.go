@@ -32,6 +32,8 @@ const (
 	// one that is not stays as it is, since each change is a write to the kernel.
 	activeLasts = 10 * time.Second
 	fewFlows    = 32
+	// The link's price holds as long as it is within priceRange times what the counters suggest.
+	priceRange = 2
 	// halvings of the range of prices leave a millionth.
 	halvings = 31
 )
@@ -48,8 +50,4 @@ const (
 	waitingPart = 0.5
 	keptPart    = 0.8
 	stoppedPart = 0.4
-	// It overflows if it offers floodFactor times what it sends, floodVerdicts times in a row. A TCP
-	// does so only for the round trip that ends its slow start.
-	floodFactor   = 1.25
-	floodVerdicts = 4
 )

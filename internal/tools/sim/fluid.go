@@ -40,22 +40,24 @@ func (w *World) StartTraffic() *Fluid {
 		}
 		f.Offered, f.Routes = append(f.Offered, 10*network.Gbit), append(f.Routes, route)
 	}
-	nodes := file.Nodes()
-	for i, name := range nodes {
+	w.sampleAll(func(a *agent, traffic *sample.Traffic) { w.count(f, a, traffic) })
+	return f
+}
+
+// sampleAll gives each running agent the samples that count fills in.
+func (w *World) sampleAll(count func(*agent, *sample.Traffic)) {
+	for i, name := range w.nodes {
 		traffic := &sample.Traffic{Elapsed: sampleEvery}
-		var measure func()
-		measure = func() {
+		// Real agents do not sample in step.
+		w.every(sampleEvery*time.Duration(i+1)/time.Duration(len(w.nodes)), sampleEvery, func() {
 			if a := w.agents[name]; a != nil && !a.frozen {
-				w.count(f, a, traffic)
+				count(a, traffic)
+				a.sampledAt = w.Now
 				a.Observe(traffic, w.Now)
 				w.alarm(a, w.Now)
 			}
-			w.queue.push(w.Now+sampleEvery, measure)
-		}
-		// Real agents do not sample in step.
-		w.queue.push(w.Now+sampleEvery*time.Duration(i+1)/time.Duration(len(nodes)), measure)
+		})
 	}
-	return f
 }
 
 // Sent is what leaves a flow's bucket. A flow whose agent never ran has none.

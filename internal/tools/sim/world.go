@@ -60,6 +60,7 @@ type agent struct {
 	// plan is the version of the file that it has.
 	plan            *planner.Plan
 	ratesGeneration uint64
+	sampledAt       time.Duration
 	// due is the earliest time for which the agent has an alarm in the queue.
 	due    time.Duration
 	set    bool
@@ -161,6 +162,16 @@ func (w *World) Run(while time.Duration, stop func() bool) error {
 	}
 	w.Now = end
 	return w.err
+}
+
+// every does something after a while, and from then on in each period.
+func (w *World) every(after, period time.Duration, do func()) {
+	var repeat func()
+	repeat = func() {
+		do()
+		w.queue.push(w.Now+period, repeat)
+	}
+	w.queue.push(w.Now+after, repeat)
 }
 
 func (w *World) alarm(a *agent, at time.Duration) {
