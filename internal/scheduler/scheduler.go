@@ -2,8 +2,8 @@
 // by packet. It has no clock and no I/O.
 //
 // A class has a guarantee, and borrows what the others leave in proportion to its quantum. Both
-// follow from the file and from the link's own counters, and not from prices. So a scheduler is
-// the same under every method, and goes on when no other node is heard. What other links have
+// follow from the file and from the link's own counters, so a scheduler goes on when no other node
+// is heard. The link's price only refines them where utilities or minimums differ. What other links have
 // to say reaches it as less traffic, since sources hold flows to what those allow.
 //
 // A flow's packets wait here and not at its source, so the scheduler also tells who wants more:

@@ -133,8 +133,9 @@ func (s *Scheduler) setClasses(quoted float64, roundTrip func(node string) time.
 		class := Class{Guarantee: s.guarantee(m), Quantum: s.scale * turns(m), Usual: m.usual(s, now), RoundTrip: roundTrip(m.Node)}
 		if contended && m.activeUntil != 0 && m.share-class.Guarantee < unit {
 			// Its quantum is too large. A lower guarantee makes up for that, or else a ceiling.
-			class.Guarantee = max(m.share-unit, m.Min)
-			if class.Guarantee+unit > (1+tolerance)*m.share {
+			if m.Min+unit <= (1+tolerance)*m.share {
+				class.Guarantee = max(m.share-unit, m.Min)
+			} else {
 				class.Ceiling = max(m.share, estimate.Trickle)
 			}
 		}
