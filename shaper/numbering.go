@@ -22,7 +22,12 @@ const (
 // device over it adds those, and then deletes every other class from the lowest number up, and
 // fails if one has children. So under a link all classes and qdiscs can have numbers apart
 // from its own, with the link's class last.
-type numbering struct{ apart bool }
+type numbering struct {
+	apart bool
+	// highHandles numbers only the qdiscs that way. On a user's interface the low handles must
+	// stay free, or the kernel refuses `tc qdisc replace ... root handle 1:`.
+	highHandles bool
+}
 
 // NumberApart lets an earlier version of this package take the buckets over even though they
 // have shares. Call it before Prepare, and give Attach package ebpf's BucketApart for Bucket.
@@ -54,7 +59,7 @@ func (n numbering) bucketOfClass(minor uint16) uint16 {
 
 // tbf is the major number of a bucket's TBF, and also gives the bucket of such a number.
 func (n numbering) tbf(id uint16) uint16 {
-	if n.apart {
+	if n.apart || n.highHandles {
 		return maxBucketID + 1 - id
 	}
 	return id
@@ -63,7 +68,7 @@ func (n numbering) tbf(id uint16) uint16 {
 // fqCodel is the major number of a bucket's fq_codel, above those of the TBFs. Apart, it is
 // not the one that the other numbering has under the same TBF, which would look like a bucket.
 func (n numbering) fqCodel(id uint16) uint16 {
-	if n.apart {
+	if n.apart || n.highHandles {
 		return 2*maxBucketID - 1 - id
 	}
 	return maxBucketID + id

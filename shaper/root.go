@@ -38,7 +38,9 @@ func (e *Egress) PrepareRoot(defaultKind string) error {
 		e.buckets = nil
 		return fmt.Errorf("replacing the root qdisc of %s: %w", e.Name, err)
 	}
+	e.numbers.highHandles = true
 	if _, err = e.readClasses(); err != nil {
+		e.buckets, e.numbers.highHandles = nil, false
 		return err
 	}
 	e.ageHistories() // What an earlier process's buckets dropped is long past.

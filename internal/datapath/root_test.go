@@ -220,7 +220,6 @@ func TestTheModeFollowsTheRootQdisc(t *testing.T) {
 		t.Errorf("Fairway's own root counts as a limit of %+v: %v", limit, err)
 	}
 
-	// It has the handle of the bucket's queue.
 	p.tc("qdisc replace dev to-b root handle 1: tbf rate 1gbit burst 1m latency 10ms")
 	theirs := p.tc("qdisc show dev to-b root")
 	if err := pipeline.SetBuckets(p.replacing(iface, 9*deviceRate).Buckets); err == nil || !strings.Contains(err.Error(), "was replaced") {
@@ -404,6 +403,7 @@ func TestWaitingShowsAtTheRootWithoutAWordToListeners(t *testing.T) {
 			if heard := announced(); heard != (Writes{}) {
 				t.Errorf("listeners heard %+v", heard)
 			}
+			p.tc("qdisc replace dev to-b root handle 1: pfifo") // No bucket's queue may have taken that handle.
 		})
 	}
 }
