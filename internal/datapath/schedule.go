@@ -21,7 +21,7 @@ type Class struct {
 	Share
 	// Ceiling is 0 if it may borrow all of the link.
 	Ceiling network.Rate
-	// RoundTrip sizes its queue, if the flow has no bucket of its own there.
+	// RoundTrip sizes its queue, unless the flow's own setting has a longer one.
 	RoundTrip time.Duration
 }
 
@@ -81,8 +81,9 @@ func (d *Datapath) bucketSetting(s shaped, at *link) Setting {
 	if s.class != noClass {
 		class := &d.schedules[at.index].Classes[s.class]
 		if s.own == nil {
-			setting = Setting{Rate: at.Usable, RoundTrip: class.RoundTrip}
+			setting.Rate = at.Usable
 		}
+		setting.RoundTrip = max(setting.RoundTrip, class.RoundTrip)
 		if class.Ceiling > 0 {
 			setting.Rate = min(setting.Rate, max(class.Ceiling, s.Min))
 		}

@@ -89,9 +89,8 @@ const (
 	floodKept    = 0.9
 
 	// A light flow gets the queue of a round trip of LongTrip, which is 150 ms deep, so that a whole
-	// reply fits. It keeps that for DeepQueueLasts after it turns greedy, while the queue empties.
-	LongTrip       = 50 * time.Millisecond
-	DeepQueueLasts = 3 * LongTrip
+	// reply fits.
+	LongTrip = 50 * time.Millisecond
 )
 
 // Links.

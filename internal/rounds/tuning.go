@@ -69,6 +69,9 @@ const (
 	idleChange = 0.1
 	// farBeyond times a limit is as good as infinite, and stays finite in arithmetic.
 	farBeyond = 1000
+
+	// A flow keeps a light one's queue for deepQueueLasts after it turns greedy, while that empties.
+	deepQueueLasts = 3 * estimate.LongTrip
 )
 
 // Borrowing.

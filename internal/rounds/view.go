@@ -77,7 +77,7 @@ func (a *Allocator) Ceiling(i int) network.Rate { return a.flows[i].bucket() }
 // RoundTrip is the one for which to size the queue of flow i.
 func (a *Allocator) RoundTrip(i int, now time.Duration) time.Duration {
 	f := a.flows[i]
-	if f.demandCap > 0 || f.detector.State() == estimate.Bursting || f.greedyFrom > 0 && now < f.greedyAt+estimate.DeepQueueLasts {
+	if f.demandCap > 0 || f.detector.State() == estimate.Bursting || f.greedyFrom > 0 && now < f.greedyAt+deepQueueLasts {
 		return max(f.roundTrip(), estimate.LongTrip)
 	}
 	return f.roundTrip()

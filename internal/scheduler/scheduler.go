@@ -79,10 +79,8 @@ type member struct {
 	// usage is a mean over about a horizon.
 	usage network.Rate
 	// activeUntil is 0 once it is not among the active.
-	activeUntil, backloggedAt time.Duration
-	// peak is its highest share while backlogged, which holds until peakUntil.
-	peak      network.Rate
-	peakUntil time.Duration
+	activeUntil time.Duration
+	queue       queueSizer
 }
 
 // Configure takes up a version of the file. Flows that it had before go on where they were.
@@ -158,14 +156,11 @@ func (s *Scheduler) Observe(link *sample.Link, elapsed, now time.Duration) (chan
 	s.takeCrossings(link.Flows, now)
 	level := s.level(elapsed)
 	s.active = slices.DeleteFunc(s.active, func(m *member) bool {
-		before, wasBacklogged := m.detector.state, m.detector.isBacklogged()
+		before := m.detector.state
 		m.observe(level, s.link.Usable, elapsed, now)
 		if m.detector.state != before {
 			changed, s.outdated = true, true
 			s.publish(m)
-		}
-		if !wasBacklogged {
-			m.backloggedAt = now
 		}
 		return m.activeUntil == 0
 	})
@@ -232,6 +227,7 @@ func (m *member) observe(level, capacity network.Rate, elapsed, now time.Duratio
 		entitled = min(entitled, m.class.Ceiling)
 	}
 	m.detector.add(m.latest, float64(entitled)*elapsed.Seconds(), capacity, elapsed)
+	m.queue.observe(m.detector.isBacklogged(), entitled, now)
 	m.usage += (rateOf(m.latest.Sent, elapsed) - m.usage) * network.Rate(elapsed.Seconds()/(estimate.Horizon/2+elapsed).Seconds())
 	m.latest = sample.Flow{}
 	if now >= m.activeUntil {
@@ -245,8 +241,10 @@ func (s *Scheduler) Update(rate network.Rate, price float64, roundTrip func(node
 	if len(s.members) == 0 {
 		return false
 	}
-	if math.Abs(float64(rate-s.Rate)) > estimate.SmallDrift*float64(rate) {
-		s.Rate, s.outdated, changed = rate, true, true
+	// Any shortfall against what the prices share out would all be borne by the lightest flows.
+	if rate > s.Rate || rate < (1-estimate.SmallDrift)*s.Rate {
+		s.outdated = s.outdated || math.Abs(float64(rate/s.Rate)-1) > estimate.SmallDrift
+		s.Rate, changed = rate, true
 	}
 	age := now - s.sharedAt
 	if due := s.outdated || len(s.active) > 0 && age >= refreshEvery; s.reset || due && age >= costPerFlow*time.Duration(len(s.members)) {

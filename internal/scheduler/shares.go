@@ -130,7 +130,10 @@ func (s *Scheduler) setClasses(quoted float64, roundTrip func(node string) time.
 			m.class.Ceiling, changed = 0, changed || m.class.Ceiling != 0
 			continue
 		}
-		class := Class{Guarantee: s.guarantee(m), Quantum: s.scale * turns(m), Usual: m.usual(s, now), RoundTrip: roundTrip(m.Node)}
+		class := Class{Guarantee: s.guarantee(m), Quantum: s.scale * turns(m), Usual: lightPart * s.link.Usable, RoundTrip: roundTrip(m.Node)}
+		if m.detector.isBacklogged() {
+			class.Usual = m.queue.usual(min(m.share, s.Rate), m.QueueTime > 0, now)
+		}
 		if contended && m.activeUntil != 0 && m.share-class.Guarantee < unit {
 			// Its quantum is too large. A lower guarantee makes up for that, or else a ceiling.
 			if m.Min+unit <= (1+tolerance)*m.share {
@@ -139,7 +142,7 @@ func (s *Scheduler) setClasses(quoted float64, roundTrip func(node string) time.
 				class.Ceiling = max(m.share, estimate.Trickle)
 			}
 		}
-		if !m.detector.isBacklogged() || now < m.backloggedAt+estimate.DeepQueueLasts {
+		if !m.detector.isBacklogged() || now < m.queue.deepUntil {
 			class.RoundTrip = max(class.RoundTrip, estimate.LongTrip)
 		}
 		*m.class, changed = class, changed || class != *m.class
@@ -154,18 +157,4 @@ func (s *Scheduler) setScale(round float64) {
 	if s.scale > 2*want || s.scale < want/2 {
 		s.scale = math.Floor(want)
 	}
-}
-
-// usual is the rate for which to size the flow's queue. One with a queue time of its own
-// goes by its share of the moment.
-func (m *member) usual(s *Scheduler, now time.Duration) network.Rate {
-	if !m.detector.isBacklogged() {
-		return lightPart * s.link.Usable
-	}
-	if share := min(m.share, s.Rate); share >= m.peak || now >= m.peakUntil || m.QueueTime > 0 {
-		m.peak, m.peakUntil = share, now+peakLasts
-	} else if share >= keptPart*m.peak {
-		m.peakUntil = now + peakLasts
-	}
-	return m.peak
 }

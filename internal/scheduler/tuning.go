@@ -18,11 +18,6 @@ const (
 	roundTime = 2 * time.Millisecond
 	// A class that the least quantum would give more than its share and tolerance gets a ceiling.
 	tolerance = 0.005
-	// A queue stays sized for a flow's highest share of the last peakLasts. A TCP that a burst
-	// pushes aside then keeps its window, and can fill the link again at once.
-	peakLasts = 3 * time.Second
-	// The queue of a flow that is not backlogged is sized for lightPart of the link.
-	lightPart = 0.5
 
 	// Shares are worked out again every refreshEvery while any flow is active, and after a change.
 	// For each flow, costPerFlow lies between two times, which holds that work under 1% of a core.
@@ -36,6 +31,19 @@ const (
 	priceRange = 2
 	// halvings of the range of prices leave a millionth.
 	halvings = 31
+)
+
+// Queues.
+const (
+	// The queue of a flow that is not backlogged is deep, and sized for lightPart of the link. It
+	// stays deep for the first longestReply of a backlog.
+	lightPart    = 0.5
+	longestReply = time.Second
+	// A queue stays sized for a flow's highest share of the last peakLasts. It is deep for deepLasts
+	// after the flow has been held under pushedPart of that, and has come back.
+	peakLasts  = 3 * time.Second
+	pushedPart = 0.6
+	deepLasts  = 30 * time.Second
 )
 
 // Backlogs.

@@ -72,7 +72,7 @@ func TestWritesFollowTheActiveFlows(t *testing.T) {
 	Holds(t, 2, func() error {
 		writes := WatchTC(t, s.hosts["h"])
 		s.together(2 * time.Second)
-		if got := writes(); got.Classes < switchingFlows || got.Classes > flows || got.Qdiscs > flows/4 {
+		if got := writes(); got.Classes+got.Qdiscs < switchingFlows || got.Classes > flows || got.Qdiscs > flows/4 {
 			return fmt.Errorf("one start and stop of %d flows took %+v", switchingFlows, got)
 		}
 		return nil
