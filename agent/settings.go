@@ -26,7 +26,8 @@ func (s settings) read(node *control.Node) {
 		converted := slices.Grow(s.schedules[i].Classes[:0], len(classes))
 		for _, c := range classes {
 			converted = append(converted, datapath.Class{
-				Share: datapath.Share{Guarantee: c.Guarantee, Usual: c.Usual, Quantum: c.Quantum}, Ceiling: c.Ceiling, RoundTrip: c.RoundTrip,
+				Share: datapath.Share{Guarantee: c.Guarantee, Usual: c.Usual, Quantum: c.Quantum, Paced: c.Paced},
+				Ceiling: c.Ceiling, RoundTrip: c.RoundTrip,
 			})
 		}
 		s.schedules[i] = datapath.Schedule{Rate: rate, Classes: converted}

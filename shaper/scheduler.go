@@ -18,6 +18,9 @@ type Share struct {
 	// Quantum is its weight in what the guarantees leave, from 1 up. It is the number of
 	// full frames that it sends in its turn, so large ones keep the others waiting.
 	Quantum float64
+	// Paced halves what it may send at once, for a link that other buckets keep busy. A longer
+	// burst would gain nothing there, and wait in front of the traffic that belongs to no flow.
+	Paced bool
 }
 
 // scheduler is the link that the buckets with shares divide.
@@ -76,7 +79,11 @@ func (e *Egress) classFor(b Bucket) classParameters {
 	p := classParameters{rate: ceil, ceil: ceil, burst: tokens, ceilBurst: tokens, quantum: uint32(frame)}
 	if b.borrows() {
 		p.parent, p.rate, p.burst = linkID, min(toByteRate(b.Share.Guarantee), ceil), ticks(guaranteeBurst)
-		p.ceilBurst = ticks(sharedBurst(ceil, e.link.capacity, frame))
+		link := e.link.capacity
+		if b.Share.Paced {
+			link /= 2
+		}
+		p.ceilBurst = ticks(sharedBurst(ceil, link, frame))
 		p.quantum = quantum(b.Share.Quantum, frame)
 	}
 	return p

@@ -169,7 +169,7 @@ flows:
   - {name: bulk, node: h2, path: [edge], weight: 3}
 `, 1)
 	s.Flows[0].Constant = 30 * network.Mbit
-	s.wait(time.Second)
+	s.wait(1500 * time.Millisecond)
 	carried := s.Links[0].Carried
 	for range 3 {
 		s.expect(0, 10, 30)

@@ -187,6 +187,8 @@ type Share struct {
 	Guarantee, Usual network.Rate
 	// Quantum is how many full frames it may borrow in its turn.
 	Quantum float64
+	// Paced shortens its bursts.
+	Paced bool
 }
 
 // Counts are bytes. The lists follow [Spec.Flows].

@@ -126,7 +126,7 @@ func (s *Setting) follow(want Setting) bool {
 	if (want.RoundTrip - s.RoundTrip).Abs() > negligibleRoundTrip {
 		s.RoundTrip = want.RoundTrip
 	}
-	s.QueueTime, s.Watched = want.QueueTime, want.Watched
+	s.QueueTime, s.Watched, s.Share.Paced = want.QueueTime, want.Watched, want.Share.Paced
 	return *s != before
 }
 

@@ -87,7 +87,8 @@ func (d *Datapath) bucketSetting(s shaped, at *link) Setting {
 		if class.Ceiling > 0 {
 			setting.Rate = min(setting.Rate, max(class.Ceiling, s.Min))
 		}
-		setting.Share = Share{Guarantee: max(min(class.Guarantee, setting.Rate), leastRate), Usual: min(class.Usual, setting.Rate), Quantum: class.Quantum}
+		setting.Share = class.Share
+		setting.Share.Guarantee, setting.Share.Usual = max(min(class.Guarantee, setting.Rate), leastRate), min(class.Usual, setting.Rate)
 	}
 	setting.QueueTime = s.QueueTime
 	return setting

@@ -84,7 +84,7 @@ const (
 	// A flow floods a queue once it has offered floodTime of its link more than was sent, apart from
 	// ordinaryLoss. That is more than a queue holds and a slow start overshoots. It goes on doing so
 	// until it has made up for all but floodKept of that.
-	floodTime    = 250 * time.Millisecond
+	floodTime    = 500 * time.Millisecond
 	ordinaryLoss = 0.03
 	floodKept    = 0.9
 

@@ -34,6 +34,8 @@ type Class struct {
 	Ceiling network.Rate
 	// Quantum is in full frames.
 	Quantum float64
+	// Paced says that other flows keep the link busy, so that a burst would only queue there.
+	Paced bool
 	// Usual and RoundTrip size its queue.
 	Usual     network.Rate
 	RoundTrip time.Duration

@@ -102,13 +102,15 @@ func (s *Scheduler) findShares(price float64) (unit network.Rate) {
 		}
 		if m.detector.isBacklogged() {
 			backlogged.add(m.share - s.guarantee(m))
+		} else { // It must still be able to borrow what it uses.
+			backlogged.most = max(backlogged.most, min(m.share, m.usage/keptPart)-s.guarantee(m))
 		}
 	}
 	unit = all.most / widestRatio
 	if backlogged.least > 0 {
-		unit = max(min(unit, backlogged.least), backlogged.most/widestRatio)
+		unit = min(unit, backlogged.least)
 	}
-	return max(unit, all.least, network.Bit)
+	return max(unit, backlogged.most/widestRatio, all.least, network.Bit)
 }
 
 // setClasses makes each flow's guarantee and quantum add up to its share, and reports whether any has changed.
@@ -134,7 +136,8 @@ func (s *Scheduler) setClasses(quoted float64, roundTrip func(node string) time.
 		if m.detector.isBacklogged() {
 			class.Usual = m.queue.usual(min(m.share, s.Rate), m.QueueTime > 0, now)
 		}
-		if contended && m.activeUntil != 0 && m.share-class.Guarantee < unit {
+		class.Paced = contended && !m.detector.isBacklogged() || len(s.members) > fewFlows && m.activeUntil == 0
+		if contended && m.usage >= takenPart*m.share && m.share-class.Guarantee < unit {
 			// Its quantum is too large. A lower guarantee makes up for that, or else a ceiling.
 			if m.Min+unit <= (1+tolerance)*m.share {
 				class.Guarantee = max(m.share-unit, m.Min)
