@@ -68,8 +68,9 @@ func (r *statusBuilder) linkStatus(i int, link *catalog.Link, load network.Rate,
 	if !counted {
 		return status
 	}
-	status.Queue = queueStatus(datapath.Queue{Bytes: q.Root.Bytes + q.Scheduler.Bytes, Dropped: q.Root.Dropped + q.Scheduler.Dropped}, link.Capacity)
-	status.RootQueue = &bus.RootQueue{RootQueueBytes: q.Root.Bytes, RootDropped: q.Root.Dropped}
+	both := datapath.Queue{Bytes: q.Root.Bytes + q.Scheduler.Bytes, Dropped: q.Root.Dropped + q.Scheduler.Dropped}
+	status.Queue = queueStatus(datapath.QueueReport{Queue: both, DropRate: q.Root.DropRate + q.Scheduler.DropRate}, link.Capacity)
+	status.RootQueue = &bus.RootQueue{RootQueueBytes: q.Root.Bytes, RootDropped: q.Root.Dropped, RootDropRate: tenths(q.Root.DropRate)}
 	switch {
 	case q.Transit:
 		status.Scheduling = bus.ScheduleAll
@@ -80,10 +81,15 @@ func (r *statusBuilder) linkStatus(i int, link *catalog.Link, load network.Rate,
 }
 
 // queueStatus is for a queue that is served at a rate above 0.
-func queueStatus(q datapath.Queue, rate network.Rate) *bus.Queue {
+func queueStatus(q datapath.QueueReport, rate network.Rate) *bus.Queue {
 	const microseconds = 1e6
-	return &bus.Queue{QueueBytes: q.Bytes, QueueSeconds: math.Round(8*float64(q.Bytes)/float64(rate)*microseconds) / microseconds, Dropped: q.Dropped}
+	return &bus.Queue{
+		QueueBytes: q.Bytes, QueueSeconds: math.Round(8*float64(q.Bytes)/float64(rate)*microseconds) / microseconds,
+		Dropped: q.Dropped, DropRate: tenths(q.DropRate),
+	}
 }
+
+func tenths(x float64) float64 { return math.Round(10*x) / 10 }
 
 func (r *statusBuilder) nodeStatus(c *catalog.Catalog, state string) bus.NodeStatus {
 	return bus.NodeStatus{Name: r.name, Time: time.Now().UTC(), Version: r.version, State: state, File: c.DigestHex(), DryRun: r.dryRun}

@@ -70,12 +70,15 @@ type Queue struct {
 	QueueSeconds float64 `json:"queue_seconds"`
 	// Dropped is a running total of packets, which starts again with the agent.
 	Dropped uint64 `json:"dropped_packets"`
+	// DropRate is in packets a second, between the agent's last two readings.
+	DropRate float64 `json:"drops_per_second,omitempty"`
 }
 
 // RootQueue is the part of a link's [Queue] in the root qdisc, where all traffic waits.
 type RootQueue struct {
-	RootQueueBytes uint64 `json:"root_queue_bytes"`
-	RootDropped    uint64 `json:"root_dropped_packets"`
+	RootQueueBytes uint64  `json:"root_queue_bytes"`
+	RootDropped    uint64  `json:"root_dropped_packets"`
+	RootDropRate   float64 `json:"root_drops_per_second,omitempty"`
 }
 
 // NodeStatus is published on fairway.<network>.node.<name>.

@@ -24,7 +24,7 @@ QUEUE is how long a packet waits. A greedy flow's own queue is normal. IN ROOT i
 the part of a link's that is in the root qdisc, where it delays all traffic.
 
 It returns as soon as everything in the file has reported, or a second later if
-there are drops to take a rate of. What has not reported by the timeout is silent.
+a root qdisc has a long queue. What has not reported by the timeout is silent.
 
 --json prints {"flows": [...], "links": [...], "nodes": [...]} in the file's
 order, with rates in bit/s, and the warnings on standard error. An entry that was

@@ -4,23 +4,45 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"time"
 )
 
 // dropCounter keeps a total going over counters that start again, as a new pipeline's do.
-type dropCounter struct{ total, last uint64 }
+// It takes their rate too, since only here is it known when they were read.
+type dropCounter struct {
+	total, last uint64
+	// rate is of the period that ended at since, with a total of before.
+	rate    float64
+	since   time.Duration
+	before  uint64
+	started bool
+}
 
-func (c *dropCounter) follow(count uint64) uint64 {
-	if count < c.last {
+// QueueReport is a queue with the packets that it dropped in a second, between its last two readings.
+type QueueReport struct {
+	Queue
+	DropRate float64
+}
+
+func (c *dropCounter) follow(q Queue, readAt time.Duration) QueueReport {
+	if q.Dropped < c.last {
 		c.last = 0
 	}
-	c.total, c.last = c.total+count-c.last, count
-	return c.total
+	c.total, c.last = c.total+q.Dropped-c.last, q.Dropped
+	switch period := readAt - c.since; {
+	case !c.started:
+		c.since, c.before, c.started = readAt, c.total, true
+	case period >= verifyEvery:
+		c.rate, c.since, c.before = float64(c.total-c.before)/period.Seconds(), readAt, c.total
+	}
+	return QueueReport{Queue{Bytes: q.Bytes, Dropped: c.total}, c.rate}
 }
 
 func (q *Queue) add(other Queue) { q.Bytes, q.Dropped = q.Bytes+other.Bytes, q.Dropped+other.Dropped }
 
 // FlowQueue sums the buckets of flow i, as of the last second. It reports whether there are any.
-func (d *Datapath) FlowQueue(i int) (sum Queue, found bool) {
+func (d *Datapath) FlowQueue(i int) (_ QueueReport, found bool) {
+	var sum Queue
 	f := &d.flows[i]
 	for _, e := range f.exits {
 		if e.pipeline != nil && e.pipeline.Rate(f.bucket) > 0 {
@@ -28,14 +50,13 @@ func (d *Datapath) FlowQueue(i int) (sum Queue, found bool) {
 			found = true
 		}
 	}
-	sum.Dropped = f.dropped.follow(sum.Dropped)
-	return sum, found
+	return f.dropped.follow(sum, d.reconciledAt), found
 }
 
 // LinkQueues is what waits for a link.
 type LinkQueues struct {
 	// Root is in the interface's root qdisc, and Scheduler in the classes that share the link.
-	Root, Scheduler Queue
+	Root, Scheduler QueueReport
 	// Borrows says that there are such classes, and Transit that they are for every node's flows.
 	Borrows, Transit bool
 }
@@ -47,14 +68,15 @@ func (d *Datapath) LinkQueues(i int) (q LinkQueues, counted bool) {
 	if !d.isCounting(p) {
 		return q, false
 	}
-	q.Root, q.Borrows = p.iface.Root, len(p.scheduled) > 0
+	var scheduled Queue
+	q.Borrows = len(p.scheduled) > 0
 	q.Transit = q.Borrows && l.Schedule && l.guard.state != released
 	for _, s := range p.shaped {
 		if q.Borrows && s.class != noClass {
-			q.Scheduler.add(p.Queue(s.bucket))
+			scheduled.add(p.Queue(s.bucket))
 		}
 	}
-	q.Root.Dropped, q.Scheduler.Dropped = l.rootDropped.follow(q.Root.Dropped), l.dropped.follow(q.Scheduler.Dropped)
+	q.Root, q.Scheduler = l.rootDropped.follow(p.iface.Root, d.reconciledAt), l.dropped.follow(scheduled, d.reconciledAt)
 	return q, true
 }
 

@@ -27,7 +27,7 @@ type Board struct {
 	state Snapshot
 	// unheard counts the entries that have had no report.
 	unheard int
-	// judged counts the flows, and then the links, whose queues have had enough reports.
+	// judged counts the links whose queues have had enough reports.
 	judged int
 	// waitUntil is until when such an entry is awaited, and not yet silent.
 	waitUntil time.Time
@@ -68,15 +68,13 @@ func (b *Board) record(status bus.Status, now time.Time) {
 			f := &s.flows[i]
 			f.FlowStatus = s.cleanFlow(r)
 			f.history.add(f.Measured)
-			f.trend.add(f.Queue, now)
 			b.markHeard(&f.liveness, now)
 		}
 	case bus.LinkStatus:
 		if i, known := b.find(s.linkIndex, "link", r.Name, now); known {
 			l := &s.links[i]
 			l.LinkStatus = cleanLink(r)
-			l.trend.add(l.Queue, now)
-			l.rootTrend.add(l.rootQueue(), now)
+			l.followRoot(now)
 			b.markHeard(&l.liveness, now)
 		}
 	case bus.NodeStatus:
@@ -110,25 +108,15 @@ func (b *Board) markHeard(h *liveness, now time.Time) {
 	h.heard = now
 }
 
-// settled reports whether every entry has had a report, and every queue that needs
-// several to be judged has had those.
+// settled reports whether every entry has had a report, and every long queue in a
+// root qdisc has either drained or stood.
 func (b *Board) settled() bool {
-	if b.unheard > 0 {
-		return false
-	}
 	// Going on from where the last call stopped keeps the cost of a report constant.
-	s := &b.state
-	for ; b.judged < len(s.flows); b.judged++ {
-		if s.flows[b.judged].trend.unsettled() {
-			return false
-		}
+	links := b.state.links
+	for b.unheard == 0 && b.judged < len(links) && !links[b.judged].undecided() {
+		b.judged++
 	}
-	for ; b.judged < len(s.flows)+len(s.links); b.judged++ {
-		if s.links[b.judged-len(s.flows)].unsettled() {
-			return false
-		}
-	}
-	return true
+	return b.unheard == 0 && b.judged == len(links)
 }
 
 // Gather records reports until it has enough of every entry, or the limit has passed.

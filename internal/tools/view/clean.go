@@ -74,12 +74,16 @@ func cleanQueue(q *bus.Queue) *bus.Queue {
 		return nil
 	}
 	cleaned := *q
-	cleaned.QueueSeconds = max(q.QueueSeconds, 0)
+	cleaned.QueueSeconds, cleaned.DropRate = max(q.QueueSeconds, 0), cleanRate(q.DropRate)
 	return &cleaned
 }
 
 func cleanLink(r bus.LinkStatus) bus.LinkStatus {
 	r.Scheduling, r.Queue = clean(r.Scheduling, maxName), cleanQueue(r.Queue)
+	if r.RootQueue != nil {
+		r.RootQueue = new(*r.RootQueue)
+		r.RootDropRate = cleanRate(r.RootDropRate)
+	}
 	r.Node, r.Price = clean(r.Node, maxName), max(r.Price, 0)
 	r.Capacity, r.Load, r.Unmanaged = cleanRate(r.Capacity), cleanRate(r.Load), cleanRate(r.Unmanaged)
 	return r

@@ -16,11 +16,11 @@ const nearlyFull = 0.8
 func (e *explanation) queues() {
 	f := e.flow
 	e.heading("Queues")
-	delay, drops, backlog := queueCells(f.liveness, f.Queue, &f.trend)
+	delay, drops, backlog := queueCells(f.liveness, f.Queue)
 	rows := []row{{plain, []span{{text: "its bucket"}, {text: f.Node}, delay, drops, backlog}}}
 	for _, l := range e.measuredLinks() {
 		if e.scheduledElsewhere(l) {
-			delay, drops, backlog = queueCells(l.liveness, l.Queue, &l.trend)
+			delay, drops, backlog = queueCells(l.liveness, l.Queue)
 			rows = append(rows, row{plain, []span{{text: l.Name + ", all flows"}, {text: l.Node}, delay, drops, backlog}})
 		}
 		delay, drops, backlog = l.rootCells()
@@ -55,7 +55,7 @@ func (e *explanation) ownQueue() {
 	switch {
 	case f.Queue == nil:
 		e.say(faint, "Its agent reports no queue: the flow has no bucket, or the agent's version does not report queues.")
-	case f.QueueBytes > 0 || f.trend.dropping():
+	case f.QueueBytes > 0 || f.DropRate > 0:
 		text := "A queue and drops in its own bucket are normal for a flow that sends all it can, and delay no other flow."
 		if f.spec.QueueTime > 0 {
 			text += " The file sets its queue to " + delayText(f.spec.QueueTime.Seconds()) + "."
@@ -155,7 +155,7 @@ func (e *explanation) rootQdiscAdvice() string {
 			}
 		}
 	}
-	if !f.trend.dropping() || len(diverted) == 0 {
+	if dropsOf(f.Queue) <= 0 || len(diverted) == 0 {
 		return ""
 	}
 	text := fmt.Sprintf("Its bucket is on an IFB device, which cannot hold back senders that run on %s itself: they lose packets instead. ", f.Node)

@@ -63,15 +63,11 @@ type rootQueueJSON struct {
 	DropRate *float64 `json:"root_drops_per_second"`
 }
 
-func newQueueJSON(q *bus.Queue, trend *queueTrend) queueJSON {
+func newQueueJSON(q *bus.Queue) queueJSON {
 	if q == nil {
 		return queueJSON{}
 	}
-	j := queueJSON{Bytes: &q.QueueBytes, Seconds: &q.QueueSeconds, Dropped: &q.Dropped}
-	if rate, known := trend.dropRate(); known {
-		j.DropRate = &rate
-	}
-	return j
+	return queueJSON{Bytes: &q.QueueBytes, Seconds: &q.QueueSeconds, Dropped: &q.Dropped, DropRate: &q.DropRate}
 }
 
 type liveFlow struct {
@@ -110,15 +106,15 @@ func (s *Snapshot) WriteJSON(w io.Writer) error {
 	}
 	for i := range s.flows {
 		if f := &s.flows[i]; f.presence == live {
-			object.Flows[i].report = &liveFlow{f.FlowStatus, newQueueJSON(f.Queue, &f.trend)}
+			object.Flows[i].report = &liveFlow{f.FlowStatus, newQueueJSON(f.Queue)}
 		} else {
 			object.Flows[i].silent = silentFlow{Name: f.Name, Node: f.Node, Silent: true}
 		}
 	}
 	for i := range s.links {
 		if l := &s.links[i]; l.presence == live {
-			root := rootQueueJSON(newQueueJSON(l.rootQueue(), &l.rootTrend))
-			object.Links[i].report = &liveLink{l.LinkStatus, newQueueJSON(l.Queue, &l.trend), root}
+			root := rootQueueJSON(newQueueJSON(l.rootQueue()))
+			object.Links[i].report = &liveLink{l.LinkStatus, newQueueJSON(l.Queue), root}
 		} else {
 			object.Links[i].silent = silentLink{Name: l.Name, Node: l.Node, Capacity: l.Capacity, Silent: true}
 		}

@@ -4,8 +4,6 @@ import (
 	"cmp"
 	"slices"
 	"strings"
-
-	"github.com/fairway-net/fairway/bus"
 )
 
 // listing is one kind of entry, as a pane of the full screen shows it.
@@ -39,20 +37,6 @@ func figure(h liveness, value float64) float64 {
 	return value
 }
 
-func delayOf(q *bus.Queue) float64 {
-	if q == nil {
-		return -1
-	}
-	return q.QueueSeconds
-}
-
-func dropsOf(t *queueTrend) float64 {
-	if rate, known := t.dropRate(); known {
-		return rate
-	}
-	return -1
-}
-
 var nodeListing = listing{
 	title: "Nodes", columns: nodeColumns,
 	size: func(s *Snapshot) int { return len(s.nodes) },
@@ -83,7 +67,7 @@ var linkListing = listing{
 		byFile,
 		{"use", func(s *Snapshot, i int) float64 { return figure(s.links[i].liveness, s.links[i].used()) }},
 		{"queue", func(s *Snapshot, i int) float64 { return figure(s.links[i].liveness, delayOf(s.links[i].Queue)) }},
-		{"drops", func(s *Snapshot, i int) float64 { return figure(s.links[i].liveness, dropsOf(&s.links[i].trend)) }},
+		{"drops", func(s *Snapshot, i int) float64 { return figure(s.links[i].liveness, dropsOf(s.links[i].Queue)) }},
 		{"price", func(s *Snapshot, i int) float64 { return figure(s.links[i].liveness, s.links[i].Price) }},
 		{"trouble", func(s *Snapshot, i int) float64 { return float64(s.links[i].trouble()) }},
 		byName,
@@ -108,7 +92,7 @@ var flowListing = listing{
 		{"measured", func(s *Snapshot, i int) float64 { return figure(s.flows[i].liveness, s.flows[i].Measured) }},
 		{"allowed", func(s *Snapshot, i int) float64 { return figure(s.flows[i].liveness, s.flows[i].Rate) }},
 		{"queue", func(s *Snapshot, i int) float64 { return figure(s.flows[i].liveness, delayOf(s.flows[i].Queue)) }},
-		{"drops", func(s *Snapshot, i int) float64 { return figure(s.flows[i].liveness, dropsOf(&s.flows[i].trend)) }},
+		{"drops", func(s *Snapshot, i int) float64 { return figure(s.flows[i].liveness, dropsOf(s.flows[i].Queue)) }},
 		{"price", func(s *Snapshot, i int) float64 { return figure(s.flows[i].liveness, s.flows[i].Price) }},
 		{"trouble", func(s *Snapshot, i int) float64 { return float64(trouble(s.limit(&s.flows[i]).tone)) }},
 		byName,

@@ -12,19 +12,15 @@ const (
 )
 
 // queueCells are a queue's delay, drop rate and backlog. The queue may be nil.
-func queueCells(h liveness, q *bus.Queue, trend *queueTrend) (delay, drops, backlog span) {
+func queueCells(h liveness, q *bus.Queue) (delay, drops, backlog span) {
 	if h.presence != live || q == nil {
 		return unknown, unknown, unknown
 	}
-	drops = unknown
-	if rate, known := trend.dropRate(); known {
-		drops = span{text: dropsText(rate)}
-	}
-	return span{text: delayText(q.QueueSeconds)}, drops, span{text: bytesText(q.QueueBytes)}
+	return span{text: delayText(q.QueueSeconds)}, span{text: dropsText(q.DropRate)}, span{text: bytesText(q.QueueBytes)}
 }
 
 func (l *link) rootCells() (delay, drops, backlog span) {
-	delay, drops, backlog = queueCells(l.liveness, l.rootQueue(), &l.rootTrend)
+	delay, drops, backlog = queueCells(l.liveness, l.rootQueue())
 	if l.rootStanding() {
 		delay.tone = caution
 	}

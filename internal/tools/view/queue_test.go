@@ -39,27 +39,23 @@ func (w *world) after(reports int, read func(w *world, second uint64)) *Snapshot
 	return b.at(now)
 }
 
-func (w *world) coreRoot(bytes, dropped uint64) {
-	w.core.Queue = &bus.Queue{QueueBytes: bytes, QueueSeconds: 8 * float64(bytes) / w.core.Capacity, Dropped: dropped}
-	w.core.RootQueue = &bus.RootQueue{RootQueueBytes: bytes, RootDropped: dropped}
+func (w *world) coreRoot(bytes, dropped uint64, rate float64) {
+	w.core.Queue = &bus.Queue{QueueBytes: bytes, QueueSeconds: 8 * float64(bytes) / w.core.Capacity, Dropped: dropped, DropRate: rate}
+	w.core.RootQueue = &bus.RootQueue{RootQueueBytes: bytes, RootDropped: dropped, RootDropRate: rate}
 }
 
 func greedyBackup(w *world, second uint64) {
-	w.backup.Queue = &bus.Queue{QueueBytes: 75_000, QueueSeconds: 0.03, Dropped: 9000 + 40*second}
+	w.backup.Queue = &bus.Queue{QueueBytes: 75_000, QueueSeconds: 0.03, Dropped: 9000 + 40*second, DropRate: 40}
 }
 
-func standingRoot(w *world, _ uint64) { w.coreRoot(250_000, 0) }
+func standingRoot(w *world, _ uint64) { w.coreRoot(250_000, 0, 0) }
 
-func TestDropsAreARate(t *testing.T) {
-	for reports, want := range map[int]string{1: "-", 2: "-", 3: "40", 4: "40", 5: "40", 12: "40"} {
-		s := queued(t).after(reports, greedyBackup)
-		wantAll(t, tables(t, s, 0), "20 Mbit/s 30 ms "+want+" 75 kB", "60 Mbit/s 0 ms 0 0 B")
-		if s.Warnings() > 0 {
-			t.Errorf("a flow's own queue gives %v", s.warnings())
-		}
+func TestAFlowsOwnQueueIsShownAndIsNoFault(t *testing.T) {
+	s := queued(t).after(5, greedyBackup)
+	wantAll(t, tables(t, s, 0), "20 Mbit/s 30 ms 40 75 kB", "60 Mbit/s 0 ms 0 0 B")
+	if s.Warnings() > 0 {
+		t.Errorf("got %v", s.warnings())
 	}
-	restarted := queued(t).after(5, func(w *world, second uint64) { w.backup.Queue = &bus.Queue{Dropped: 500 - 200*second} })
-	wantAll(t, tables(t, restarted, 0), "20 Mbit/s 0 ms - 0 B")
 }
 
 func TestOnlyTheRootQdiscsQueueIsAFault(t *testing.T) {
@@ -68,16 +64,16 @@ func TestOnlyTheRootQdiscsQueueIsAFault(t *testing.T) {
 		warning string
 	}{
 		"standing":  {standingRoot, "standing queue in their root qdisc, which delays all traffic: core"},
-		"dropping":  {func(w *world, second uint64) { w.coreRoot(0, 7*second) }, "root qdisc drops packets: core"},
-		"old drops": {func(w *world, _ uint64) { w.coreRoot(0, 1e6) }, ""},
-		"a burst":   {func(w *world, second uint64) { w.coreRoot(250_000*(second/2), 0) }, ""},
-		"short":     {func(w *world, _ uint64) { w.coreRoot(50_000, 0) }, ""},
+		"dropping":  {func(w *world, second uint64) { w.coreRoot(0, 7*second, 7) }, "root qdisc drops packets: core"},
+		"old drops": {func(w *world, _ uint64) { w.coreRoot(0, 1e6, 0) }, ""},
+		"a burst":   {func(w *world, second uint64) { w.coreRoot(250_000*(second/2), 0, 0) }, ""},
+		"short":     {func(w *world, _ uint64) { w.coreRoot(50_000, 0, 0) }, ""},
 		"one frame on a slow link": {func(w *world, _ uint64) {
 			w.core.Capacity, w.core.Load = 256e3, 250e3
-			w.coreRoot(1514, 0)
+			w.coreRoot(1514, 0, 0)
 		}, ""},
 		"in the scheduler": {func(w *world, second uint64) {
-			w.core.Queue = &bus.Queue{QueueBytes: 500_000, QueueSeconds: 0.04, Dropped: 90 * second}
+			w.core.Queue = &bus.Queue{QueueBytes: 500_000, QueueSeconds: 0.04, Dropped: 90 * second, DropRate: 90}
 		}, ""},
 	} {
 		text := tables(t, queued(t).after(5, test.read), 0)
@@ -88,12 +84,12 @@ func TestOnlyTheRootQdiscsQueueIsAFault(t *testing.T) {
 	}
 }
 
-func TestGatherWaitsForARateOnlyWhereThereIsSomethingToJudge(t *testing.T) {
+func TestGatherWaitsLongerOnlyForALongRootQueue(t *testing.T) {
 	for name, test := range map[string]struct {
 		read    func(*world, uint64)
 		reports int
 	}{
-		"empty": {func(*world, uint64) {}, 1}, "drops": {greedyBackup, 3}, "root queue": {standingRoot, 3},
+		"empty": {func(*world, uint64) {}, 1}, "drops": {greedyBackup, 1}, "root queue": {standingRoot, 3},
 	} {
 		w, now, reports := queued(t), time.Now(), 0
 		for b := w.board(now, nil); !b.settled() && reports < 10; reports++ {
@@ -127,7 +123,7 @@ func TestJSONTellsUnknownQueuesFromEmptyOnes(t *testing.T) {
 	var out strings.Builder
 	Check(t, w.after(3, func(w *world, second uint64) {
 		greedyBackup(w, second)
-		w.coreRoot(125_000, 3*second)
+		w.coreRoot(125_000, 3*second, 3)
 	}).WriteJSON(&out))
 	var object map[string][]map[string]json.RawMessage
 	Check(t, json.Unmarshal([]byte(out.String()), &object))
@@ -168,7 +164,7 @@ func TestExplainQueuesAndAdvice(t *testing.T) {
 			w.backup.Queue, w.core.Queue, w.core.RootQueue = nil, nil, nil
 		}, []string{"its bucket h1 - - -", "reports no queue"}, []string{schedule}},
 		"a scheduled link": {func(w *world, second uint64) {
-			w.core.Scheduling, w.core.Queue = bus.ScheduleAll, &bus.Queue{QueueBytes: 500_000, QueueSeconds: 0.04, Dropped: 12 * second}
+			w.core.Scheduling, w.core.Queue = bus.ScheduleAll, &bus.Queue{QueueBytes: 500_000, QueueSeconds: 0.04, Dropped: 12 * second, DropRate: 12}
 			w.backup.Ceiling, w.backup.Measured = 98e6, 50e6
 		}, []string{"core, all flows r1 40 ms 12 500 kB", "waits mostly there", "may borrow up to 98 Mbit/s", "30 Mbit/s more than its share"}, []string{schedule, "!"}},
 		"held back before a scheduled link": {func(w *world, second uint64) {

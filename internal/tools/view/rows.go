@@ -108,7 +108,7 @@ func (s *Snapshot) flowRow(f *flow) row {
 	} else {
 		allowed.text += " " // Units stay in line.
 	}
-	delay, drops, backlog := queueCells(f.liveness, f.Queue, &f.trend)
+	delay, drops, backlog := queueCells(f.liveness, f.Queue)
 	return row{trouble(limit.tone), []span{{text: f.Name}, {text: f.Node}, allowed, measured, delay, drops, backlog, price, limit, path}}
 }
 
@@ -123,7 +123,7 @@ func (l *link) trouble() tone {
 }
 
 func linkRow(l *link) row {
-	delay, drops, backlog := queueCells(l.liveness, l.Queue, &l.trend)
+	delay, drops, backlog := queueCells(l.liveness, l.Queue)
 	rootDelay, rootDrops, _ := l.rootCells()
 	if l.rootDropping() {
 		drops.tone = rootDrops.tone

@@ -51,14 +51,14 @@ type (
 		liveness
 		spec    *network.Flow
 		history history
-		trend   queueTrend
 	}
 	link struct {
 		bus.LinkStatus
 		liveness
 		// spec is nil if the file lacks the link.
-		spec             *network.Link
-		trend, rootTrend queueTrend
+		spec *network.Link
+		// longSince is from when its root qdisc has had a long queue in every report, or zero.
+		longSince time.Time
 	}
 	node struct {
 		bus.NodeStatus
