@@ -67,7 +67,8 @@ func TestOnlyDifferentMapsSteerByCPU(t *testing.T) {
 		if i.steersByCPU(interfaces) != want {
 			t.Errorf("maps %s steer: %t", masks, !want)
 		}
-		if i.index++; i.steersByCPU(interfaces) {
+		i.index++
+		if i.steersByCPU(interfaces) {
 			t.Error("the maps of another namespace's interface were taken for this one's")
 		}
 	}

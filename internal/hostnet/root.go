@@ -103,7 +103,8 @@ func (t *rootTracker) list(socket *rtnetlink.Socket) error {
 		done, err = socket.Receive(func(m rtnetlink.Message) {
 			listed++
 			if r := t.followed[rtnetlink.Uint32(m.Data, 4)]; r != nil && !r.complete && len(m.Data) >= sizeofTcMsg {
-				if r.take(m.Data[:sizeofTcMsg], m.Data[sizeofTcMsg:]); r.complete {
+				r.take(m.Data[:sizeofTcMsg], m.Data[sizeofTcMsg:])
+				if r.complete {
 					missing--
 				}
 			}

@@ -101,7 +101,7 @@ func (b *bursts) openRing() (_ *ebpf.Bursts, err error) {
 	return b.ring, err
 }
 
-func (b *bursts) close() error {
+func (b *bursts) closeBursts() error {
 	if b.ring == nil {
 		return nil
 	}

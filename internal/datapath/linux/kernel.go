@@ -48,7 +48,7 @@ func Open() (datapath.Kernel, error) {
 }
 
 func (k *kernel) Close() error {
-	return errors.Join(k.Shaper.Close(), k.Host.Close(), k.bursts.close(), k.unlock())
+	return errors.Join(k.Shaper.Close(), k.Host.Close(), k.closeBursts(), k.unlock())
 }
 
 func (k *kernel) Changed() bool { return k.Host.Changed() }

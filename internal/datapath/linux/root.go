@@ -106,7 +106,8 @@ func (p *rootPipeline) inheritOrigins(earlier *rootPipeline, buckets []datapath.
 func (p *rootPipeline) size(buckets []datapath.Bucket) []datapath.Bucket {
 	p.sized = append(p.sized[:0], buckets...)
 	for i := range min(len(p.sized), len(p.origins)) {
-		if b := &p.sized[i]; !p.origins[i].forwarded {
+		if !p.origins[i].forwarded {
+			b := &p.sized[i]
 			seconds := min(8*socketQueue/float64(max(usualRate(b.Setting), shaper.MinRate)), longestSocketQueue.Seconds())
 			b.RoundTrip = max(b.RoundTrip, time.Duration(seconds*float64(time.Second))/queuedRoundTrips)
 		}
