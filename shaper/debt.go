@@ -33,7 +33,7 @@ func (c class) mayClog(rate byteRate, frame uint64) bool {
 // clearTheWay queues the requests that keep the past from holding up buckets whose rates are
 // about to change a lot.
 func (e *Egress) clearTheWay(buckets []Bucket) error {
-	frame, listed := frameSize(e.mtu), false
+	frame, listed, listedQueues := frameSize(e.mtu), false, false
 	for _, i := range e.changed {
 		b := buckets[i]
 		c, rate := e.classes.get(b.ID), toByteRate(b.Rate)
@@ -45,6 +45,13 @@ func (e *Egress) clearTheWay(buckets []Bucket) error {
 				return err
 			}
 			listed = true
+		}
+		// Only the qdiscs tell the true bytes, and all that fq_codel has dropped.
+		if !listedQueues && e.history(b.ID).latest.packets > 0 && (rate < c.ceil || c.fair) {
+			if err := e.readQueues(); err != nil {
+				return err
+			}
+			listedQueues = true
 		}
 		if rate > c.ceil {
 			e.forgive(b)

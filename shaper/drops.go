@@ -39,32 +39,54 @@ func (h *history) mayHaveDropped(q queue) bool {
 	return h.latest.packets > 0 || h.latest.drops != h.dropped.ofClass || h.latest.sent-h.sent > uint64(q.limit)
 }
 
-// countDrops follows a listing of the classes. The kernel lists the qdiscs of all devices at
-// once, so it is not asked while no queue can have dropped anything.
-func (e *Egress) countDrops() error {
-	needed, first := false, e.verifiedAt[1].IsZero()
-	for id := 0; !needed && id < len(e.classes); id++ {
-		needed = e.classes[id].tbf != 0 && e.history(uint16(id)).mayHaveDropped(e.classes[id].queue)
+// followQueues follows a listing of the classes. The kernel lists the qdiscs of all devices at
+// once, so it is not asked while no queue has packets or can have dropped any.
+func (e *Egress) followQueues() error {
+	for id := range e.classes {
+		if c := &e.classes[id]; c.tbf != 0 && e.history(uint16(id)).mayHaveDropped(c.queue) {
+			return e.readQueues()
+		}
 	}
-	if !needed {
-		return nil
-	}
-	r := request{messageType: unix.RTM_GETQDISC, header: e.header(0, 0)}
+	return nil
+}
+
+// readQueues takes the drops from each bucket's TBF, and the true bytes from the qdisc under that.
+func (e *Egress) readQueues() error {
+	r := request{messageType: unix.RTM_GETQDISC, header: e.header(0, 0), withHidden: true}
+	adopting := e.verifiedAt[1].IsZero()
 	err := e.list(r, func() {}, func(header *nl.TcMsg, attributes []byte) {
-		id := e.numbers.bucketOfClass(uint16(header.Parent))
-		if header.Ifindex != r.header.Ifindex || header.Parent&^0xffff != bucketsHandle || e.classes.get(id).tbf == 0 {
+		major, minor := uint16(header.Parent>>16), uint16(header.Parent)
+		if header.Ifindex != r.header.Ifindex {
 			return
 		}
-		h, drops := e.history(id), parseStatistics(attributes).drops
-		if !first {
-			h.dropped.total += uint64(drops - h.dropped.ofTBF)
+		if id := e.bucketOfTBF(major); id != 0 {
+			e.history(id).latest.bytes = parseCounts(attributes).bytes
+			return
 		}
-		h.dropped.ofTBF, h.dropped.ofClass = drops, h.latest.drops
+		if id := e.numbers.bucketOfClass(minor); handle(major) == bucketsHandle && e.classes.get(id).tbf != 0 {
+			h, drops := e.history(id), parseCounts(attributes).drops
+			if !adopting {
+				h.dropped.total += uint64(drops - h.dropped.ofTBF)
+			}
+			h.dropped.ofTBF, h.dropped.ofClass = drops, h.latest.drops
+		}
 	})
 	if err != nil {
 		return fmt.Errorf("listing the queues of %s: %w", e.Name, err)
 	}
 	return nil
+}
+
+// bucketOfTBF gives 0 for a major number that is not that of a bucket's TBF.
+func (e *Egress) bucketOfTBF(major uint16) uint16 {
+	id := e.numbers.tbf(major)
+	if place, ok := roundRobinPlace(major); ok {
+		id = e.roundRobins.buckets[place]
+	}
+	if major == 0 || e.classes.get(id).tbf != major {
+		return 0
+	}
+	return id
 }
 
 // endQueue counts what the class has seen a queue drop that is about to be removed.

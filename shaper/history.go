@@ -22,7 +22,20 @@ type statistics struct {
 	debt time.Duration
 }
 
-func parseStatistics(attributes []byte) (s statistics) {
+// parseStatistics is for a bucket's class, which has the backlog of its TBF. Before Linux 6.13 a
+// TBF takes the segments of a packet off its bytes without having added them, so that count runs
+// backwards for good. Where it cannot be true, the packets are taken for such segments.
+func parseStatistics(attributes []byte) statistics {
+	const usualFrame = 1514
+	s := parseCounts(attributes)
+	if s.bytes < s.packets || uint64(s.bytes) > min(uint64(s.packets)*largestOffloaded, 1<<30) {
+		s.bytes = s.packets * usualFrame
+	}
+	return s
+}
+
+// parseCounts is for any class or qdisc.
+func parseCounts(attributes []byte) (s statistics) {
 	all := rtnetlink.Attribute(attributes, nl.TCA_STATS2)
 	if basic := rtnetlink.Attribute(all, nl.TCA_STATS_BASIC); len(basic) >= 8 {
 		s.sent = binary.NativeEndian.Uint64(basic)

@@ -51,7 +51,7 @@ func (e *Egress) readClasses() (differed bool, err error) {
 	differed = found.link != e.link.class || len(found.strays) != len(e.strays) || !slices.Equal(found.classes, e.classes)
 	e.classes, e.scratchClasses = found.classes, e.classes
 	e.link.class, e.strays, e.roundRobins.taken = found.link, found.strays, found.roundRobins
-	err = e.countDrops()
+	err = e.followQueues()
 	e.ageHistories()
 	return differed, err
 }
@@ -68,6 +68,7 @@ func (e *Egress) noteClass(found *listing, header *nl.TcMsg, attributes []byte) 
 	place, hasRoundRobin := roundRobinPlace(below)
 	if hasRoundRobin {
 		found.roundRobins |= 1 << place
+		e.roundRobins.buckets[place] = e.numbers.bucketOfClass(minor)
 	}
 	switch id := e.numbers.bucketOfClass(minor); {
 	case minor == linkID:

@@ -16,6 +16,8 @@ type request struct {
 	header             nl.TcMsg
 	kind               string
 	options            options
+	// withHidden makes a listing of qdiscs include those that others have made for themselves.
+	withHidden bool
 }
 
 // appendTo adds the request to a buffer of netlink messages.
@@ -30,6 +32,10 @@ func (r *request) appendTo(out []byte) []byte {
 		var kind options
 		kind.addText(nl.TCA_KIND, r.kind)
 		out = append(out, kind.bytes()...)
+	}
+	if r.withHidden {
+		const dumpInvisible = 10 // TCA_DUMP_INVISIBLE
+		out = appendAttribute(out, dumpInvisible, nil)
 	}
 	if r.options.length > 0 {
 		out = appendAttribute(out, nl.TCA_OPTIONS, r.options.bytes())

@@ -36,6 +36,8 @@ type roundRobins struct {
 	// taken has a bit for each place.
 	taken  uint64
 	places [poolSize]*roundRobin
+	// buckets has the ID at each place, as of the last listing.
+	buckets [poolSize]uint16
 }
 
 // roundRobin is what is known of one.
@@ -138,7 +140,7 @@ func (e *Egress) inspectRoundRobin(r *roundRobin, periodic bool) (intact bool, e
 		if i < 0 || i >= fifos || header.Info != r.fifoHandle(i) || parseClass(header, attributes).ceil != instant {
 			return
 		}
-		s := parseStatistics(attributes)
+		s := parseCounts(attributes)
 		found |= 1 << i
 		if s.packets > 0 {
 			holding |= 1 << i
