@@ -26,7 +26,7 @@ func (s settings) read(node *control.Node) {
 		converted := slices.Grow(s.schedules[i].Classes[:0], len(classes))
 		for _, c := range classes {
 			converted = append(converted, datapath.Class{
-				Share: datapath.Share{Guarantee: c.Guarantee, Usual: c.Usual, Quantum: c.Quantum, Paced: c.Paced},
+				Share:   datapath.Share{Guarantee: c.Guarantee, Usual: c.Usual, Quantum: c.Quantum, Paced: c.Paced},
 				Ceiling: c.Ceiling, RoundTrip: c.RoundTrip,
 			})
 		}

@@ -204,7 +204,7 @@ func (s *Scheduler) level(elapsed time.Duration) network.Rate {
 			continue
 		case m.detector.isBacklogged():
 			group = &backlogged
-		case m.latest.Waited == 0:
+		case m.latest.Waited == 0 || sent < m.class.Guarantee:
 			continue
 		}
 		group.borrowed += sent - m.class.Guarantee

@@ -68,16 +68,6 @@ func (s *Scheduler) price() (price float64, contended bool) {
 	}), true
 }
 
-// span is the least and the most of some rates.
-type span struct{ least, most network.Rate }
-
-func (s *span) add(r network.Rate) {
-	s.most = max(s.most, r)
-	if r > 0 && (s.least == 0 || r < s.least) {
-		s.least = r
-	}
-}
-
 // guarantee is for a member whose share is up to date.
 func (s *Scheduler) guarantee(m *member) network.Rate {
 	fit := min(max(s.Rate-s.reserved, 0)/max(s.link.Usable-s.reserved, network.Bit), 1)
@@ -87,7 +77,8 @@ func (s *Scheduler) guarantee(m *member) network.Rate {
 // findShares sets each member's, and gives the part of a share that the least quantum stands for.
 // That leaves the backlogged flows their true ratios, and then as many others as it can.
 func (s *Scheduler) findShares(price float64) (unit network.Rate) {
-	var all, backlogged span
+	// These are of what the flows would borrow: all, those that are backlogged, and what any must be able to.
+	least, leastBacklogged, most, mostNeeded := model.Unlimited, model.Unlimited, network.Bit, network.Bit
 	for i := range s.members {
 		m := &s.members[i]
 		// The source sees to the max. A share beyond the link still says how the flow ranks.
@@ -97,27 +88,24 @@ func (s *Scheduler) findShares(price float64) (unit network.Rate) {
 		if m.IsLinear() {
 			m.share = s.link.Usable
 		}
-		if m.detector.state != wire.Bypassing {
-			all.add(m.share - s.guarantee(m))
+		borrowed := m.share - s.guarantee(m)
+		if m.detector.state != wire.Bypassing && borrowed > 0 {
+			least, most = min(least, borrowed), max(most, borrowed)
 		}
 		if m.detector.isBacklogged() {
-			backlogged.add(m.share - s.guarantee(m))
-		} else { // It must still be able to borrow what it uses.
-			backlogged.most = max(backlogged.most, min(m.share, m.usage/keptPart)-s.guarantee(m))
+			leastBacklogged, mostNeeded = min(leastBacklogged, borrowed), max(mostNeeded, borrowed)
+		} else {
+			mostNeeded = max(mostNeeded, min(m.share, m.usage/keptPart)-s.guarantee(m))
 		}
 	}
-	unit = all.most / widestRatio
-	if backlogged.least > 0 {
-		unit = min(unit, backlogged.least)
-	}
-	return max(unit, backlogged.most/widestRatio, all.least, network.Bit)
+	return max(min(max(least, most/widestRatio), leastBacklogged), mostNeeded/widestRatio)
 }
 
 // setClasses makes each flow's guarantee and quantum add up to its share, and reports whether any has changed.
 func (s *Scheduler) setClasses(quoted float64, roundTrip func(node string) time.Duration, now time.Duration) (changed bool) {
 	price, contended := s.price()
-	if contended {
-		price = min(max(quoted, price/priceRange), price*priceRange)
+	if contended && quoted > price/priceRange && quoted < price*priceRange {
+		price = quoted
 	}
 	unit := s.findShares(price)
 	turns := func(m *member) float64 { return float64(min(max((m.share-s.guarantee(m))/unit, 1), widestRatio)) }

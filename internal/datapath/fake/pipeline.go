@@ -21,7 +21,7 @@ type pipeline struct {
 // pass counts bytes, and returns how many get through.
 func (p *pipeline) pass(port uint16, bytes uint64, over time.Duration) uint64 {
 	fits := func(m network.Match) bool {
-		return len(m.DstPorts) == 0 || slices.ContainsFunc(m.DstPorts, func(r network.PortRange) bool { return r.First <= port && port <= r.Last })
+		return len(m.SrcPorts)+len(m.DstPorts) == 0 || slices.ContainsFunc(m.DstPorts, func(r network.PortRange) bool { return r.First <= port && port <= r.Last })
 	}
 	flow := slices.IndexFunc(p.spec.Flows, func(f network.Flow) bool { return fits(*f.Match) })
 	if flow < 0 || slices.ContainsFunc(p.spec.Exempt, fits) {

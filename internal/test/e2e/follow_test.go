@@ -49,10 +49,10 @@ func TestBottleneckIsFullAndItsQueueEmpty(t *testing.T) {
 
 var dropped = regexp.MustCompile(`dropped (\d+)`)
 
-// drops is the count of a bucket of the first interface of host a.
+// drops is the count of a bucket that borrows, on the first interface of host a.
 func (l *lab) drops(bucket int) string {
 	l.Helper()
-	match := dropped.FindStringSubmatch(l.run("a", fmt.Sprintf("tc -s class show dev fway2 classid fa17:%x", bucket)))
+	match := dropped.FindStringSubmatch(l.run("a", fmt.Sprintf("tc -s class show dev fway2 classid fa17:%x", 0x7fff+bucket)))
 	if match == nil {
 		l.Fatalf("no bucket %d", bucket)
 	}
@@ -199,7 +199,7 @@ func TestReload(t *testing.T) {
 		l.reload(loneFile, "a")
 		l.expect(all, 4, 26, 10)
 	}
-	if drops, classes := l.drops(1), l.run("a", "tc class show dev fway2"); drops != "0" || strings.Count(classes, "class htb") != 2 {
+	if drops, classes := l.drops(1), l.run("a", "tc class show dev fway2"); drops != "0" || strings.Count(classes, "parent fa17:ffff") != 2 {
 		t.Errorf("the untouched flow lost %s packets, and the classes are\n%s", drops, classes)
 	}
 
