@@ -9,6 +9,8 @@ import (
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
+
+	"github.com/fairway-net/fairway/internal/rtnetlink"
 )
 
 const (
@@ -149,7 +151,7 @@ func (e *Egress) ReadTraffic(visit func(id uint16, t Traffic)) error {
 	err := e.shaper.conn.dump(e.listRequest(bucketsHandle), func(header *nl.TcMsg, attributes []byte) {
 		if id := e.numbers.bucketOfClass(uint16(header.Handle)); id != 0 {
 			s := parseStatistics(attributes)
-			visit(id, Traffic{Sent: s.sent, Queued: uint64(s.bytes)})
+			visit(id, Traffic{Sent: s.sent, Queued: uint64(rtnetlink.Backlog(s.packets, s.bytes))})
 		}
 	})
 	if err != nil && !errors.Is(err, netlink.ErrDumpInterrupted) {

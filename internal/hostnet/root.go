@@ -126,7 +126,8 @@ func (r *followedRoot) take(header, attributes []byte) {
 	kind := func() string { return unix.ByteSliceToString(rtnetlink.Attribute(attributes, unix.TCA_KIND)) }
 	takeQueue := func() {
 		queue := rtnetlink.Attribute(rtnetlink.Attribute(attributes, unix.TCA_STATS2), queueStatistics)
-		r.next.Bytes, r.next.Dropped = rtnetlink.Uint32(queue, backlogOffset), rtnetlink.Uint32(queue, dropsOffset)
+		r.next.Bytes = rtnetlink.Backlog(rtnetlink.Uint32(queue, 0), rtnetlink.Uint32(queue, backlogOffset))
+		r.next.Dropped = rtnetlink.Uint32(queue, dropsOffset)
 	}
 	switch parent := rtnetlink.Uint32(header, 12); {
 	case parent == parentRoot:
