@@ -86,13 +86,18 @@ func (c *Classifier) Queue(bucket uint16) (bytes, dropped uint64) {
 	return bytes, p.dropped.Load()
 }
 
-// backlog takes all that waits to have been stamped at the last packet's rate.
+// backlog takes all that waits to have been stamped at the last packet's rate. That packet
+// leaves as it is paid for, so that a long one does not make a slow bucket look stuck.
 func (p *pacer) backlog(now uint64) uint64 {
-	turn, cost := p.turn.Load(), p.turnCost.Load()
-	if turn <= now || cost == 0 {
+	turn, cost, owed := p.turn.Load(), p.turnCost.Load(), p.owed.Load()
+	if cost == 0 {
 		return 0
 	}
-	return (turn-now)*costUnit/cost + p.owed.Load()
+	if turn > now {
+		return (turn-now)*costUnit/cost + owed
+	}
+	paid := float64(now-turn) * costUnit / float64(min(cost, p.cost.Load()))
+	return uint64(max(float64(owed)-paid, 0))
 }
 
 // hasWaiting reports whether any of a bucket's bytes had to wait and were not yet seen to leave.

@@ -44,7 +44,8 @@ func (s *Shaper) Remove(ifindex int) (bool, error) {
 	}
 	devices, devicesErr := s.RemoveBuckets(ifindex)
 	root, rootErr := s.RemoveRoot(ifindex)
-	return devices || root || len(list.ours) > 0, errors.Join(err, devicesErr, rootErr)
+	mq, mqErr := s.RemoveDepartures(ifindex)
+	return devices || root || mq || len(list.ours) > 0, errors.Join(err, devicesErr, rootErr, mqErr)
 }
 
 // RemoveBuckets takes away the devices that Prepare made for an interface, once

@@ -198,6 +198,7 @@ __noinline int stamp(struct __sk_buff *skb, __u32 bucket, __u32 length)
 	__u64 departure = take_turn(p, length, traits, now);
 	if (!departure)
 		p->dropped++;
+	__u64 paid = p->turn + (p->owed * p->turn_cost >> COST_PLACES);
 	bpf_spin_unlock(&guard->lock);
 
 	if (!departure) {
@@ -207,6 +208,7 @@ __noinline int stamp(struct __sk_buff *skb, __u32 bucket, __u32 length)
 	// TCP paces itself with stamps too. One that is past is replaced all the same, or
 	// fq would put the packet ahead of others that are due.
 	*last = skb->tstamp = larger(departure, skb->tstamp);
-	count_sent(bucket, departure - now > WAITED_NS, length, s);
+	// An offloaded packet leaves whole, but counts as if its segments took their turns.
+	count_sent(bucket, (skb->gso_size ? paid : departure) > now + WAITED_NS, length, s);
 	return 0;
 }

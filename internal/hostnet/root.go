@@ -14,6 +14,8 @@ import (
 const (
 	// ownHTB is the handle of package shaper's HTB qdisc.
 	ownHTB = 0xfa17 << 16
+	// ownMQ is that of its mq qdisc.
+	ownMQ = 0xfa18 << 16
 
 	// From linux/gen_stats.h.
 	queueStatistics            = 3
@@ -43,6 +45,9 @@ type Root struct {
 
 // IsOwnHTB reports whether it holds Fairway's buckets.
 func (r Root) IsOwnHTB() bool { return r.Kind == "htb" && r.Handle == ownHTB }
+
+// IsOwnMQ reports whether it holds packets until Fairway's departure times.
+func (r Root) IsOwnMQ() bool { return r.Kind == "mq" && r.Handle == ownMQ }
 
 // rootTracker follows the root qdiscs that it is asked about. The kernel cannot list those
 // of one interface, and answers a request for one qdisc to all who listen for changes. So it

@@ -76,6 +76,8 @@ func (k *kernel) Attach(at datapath.Attachment, spec datapath.Spec) (datapath.Pi
 	switch m.choice.mode {
 	case datapath.RootHTB:
 		p, err = attachRoot(k, egress, spec, m)
+	case datapath.DepartureTimes:
+		p, err = attachDepartures(k, egress, spec, m)
 	default:
 		p, err = attachIFB(k, egress, spec, m)
 	}
@@ -89,8 +91,9 @@ func (k *kernel) Attach(at datapath.Attachment, spec datapath.Spec) (datapath.Pi
 
 // removeRoots gives an interface its default root qdisc back, if it has one of Fairway's.
 func (k *kernel) removeRoots(index int) error {
-	_, err := k.RemoveRoot(index)
-	return err
+	_, htbErr := k.RemoveRoot(index)
+	_, mqErr := k.RemoveDepartures(index)
+	return errors.Join(htbErr, mqErr)
 }
 
 // release forgets a pipeline. It reports whether the interface was still that one's to restore.

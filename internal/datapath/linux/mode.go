@@ -29,7 +29,7 @@ func (k *kernel) chooseMode(e *shaper.Egress, w wishes, root hostnet.Root) choic
 		return choice{mode: datapath.ViaIFB}
 	case root.Kind == "":
 		return viaIFB("it is down, and has no root qdisc yet")
-	case root.Handle != 0 && !root.IsOwnHTB():
+	case root.Handle != 0 && !root.IsOwnHTB() && !root.IsOwnMQ():
 		return viaIFB("its root qdisc, %s %x:, was configured by someone else", root.Kind, root.Handle>>16)
 	}
 	if i, _ := k.Describe(e.Name); i != nil && i.VRF {
@@ -41,7 +41,7 @@ func (k *kernel) chooseMode(e *shaper.Egress, w wishes, root hostnet.Root) choic
 	case w.mustBorrow:
 		return viaIFB("its link is scheduled, which takes an HTB qdisc, and as the root that would put its %d transmit queues under one lock", queues)
 	default:
-		return viaIFB("it has %d transmit queues, which one root qdisc would put under one lock", queues)
+		return choice{mode: datapath.DepartureTimes}
 	}
 }
 

@@ -39,6 +39,14 @@ type rootPipeline struct {
 
 // attachRoot gives a pipeline through IFB if the kernel refuses the root qdisc.
 func attachRoot(k *kernel, egress *shaper.Egress, spec datapath.Spec, m *monitor) (_ datapath.Pipeline, err error) {
+	if m.root.IsOwnMQ() { // Only the default shows what kind of queue other traffic should get.
+		if _, err = k.RemoveDepartures(egress.Index); err == nil {
+			m.root, err = k.ReadRoot(egress.Index)
+		}
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", egress.Name, err)
+		}
+	}
 	if err := egress.PrepareRoot(m.root.PerQueue); err != nil {
 		m.refusal = fmt.Sprintf("of a failure in %v", err)
 		return attachIFB(k, egress, spec, m)
