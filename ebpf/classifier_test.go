@@ -228,9 +228,15 @@ func withOnly(do func() error, capabilities ...uint) error {
 
 func loadWith(capabilities ...uint) error {
 	return withOnly(func() error {
-		for _, ethernet := range []bool{true, false} {
-			flows, _ := manyFlows(500, 5, true)
-			c, err := Load(Spec{Flows: flows, Ethernet: ethernet, Return: 1})
+		for _, spec := range []Spec{{Ethernet: true, Return: 1}, {Return: 1}, {Ethernet: true, Steering: Select}, {Ethernet: true, Steering: Stamp}} {
+			spec.Flows, _ = manyFlows(500, 5, true)
+			bursts, err := OpenBursts(nil)
+			if err != nil {
+				return err
+			}
+			defer func() { _ = bursts.Close() }()
+			spec.Bursts = bursts
+			c, err := Load(spec)
 			if err != nil {
 				return err
 			}
