@@ -3,6 +3,7 @@ package ebpf
 import (
 	"fmt"
 	"testing"
+	"time"
 
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/asm"
@@ -43,9 +44,14 @@ func BenchmarkPacket(b *testing.B) {
 		// copies is as on Linux 5.15 without CAP_PERFMON, and sharesRows as with very many CPUs.
 		copies, sharesRows bool
 		layout             layout
+		steering           Steering
+		watched            bool
 	}{
 		{name: "counted", kinds: 1},
 		{name: "shaped", kinds: 1, shaped: true},
+		{name: "shaped and watched", kinds: 1, shaped: true, watched: true},
+		{name: "shaped at the root", kinds: 1, shaped: true, steering: Select},
+		{name: "shaped by departure times", kinds: 1, shaped: true, steering: Stamp},
 		{name: "shaped IPv6", kinds: 1, shaped: true, ipv6: true},
 		{name: "shaped as a service", kinds: 1, shaped: true, confined: true},
 		{name: "shaped as a service on an old kernel", kinds: 1, shaped: true, confined: true, copies: true},
@@ -78,9 +84,15 @@ func BenchmarkPacket(b *testing.B) {
 				programs[0], err = countOnly(b)
 				for i := 1; i < len(sizes) && err == nil; i++ {
 					var c *Classifier
-					if c, err = loadFor(m, Spec{Flows: flows[:sizes[i]], Exempt: exempt, Ethernet: true, Return: 1000}); err == nil {
+					if c, err = loadFor(m, Spec{Flows: flows[:sizes[i]], Exempt: exempt, Ethernet: true, Return: 1000, Steering: row.steering}); err == nil {
 						b.Cleanup(func() { _ = c.Close() })
 						programs[i] = c.objects.filter
+						for _, flow := range flows[:sizes[i]] {
+							c.SetPace(flow.Bucket, Pace{Rate: network.Tbit, Burst: time.Millisecond})
+							if row.watched {
+								c.Watch(flow.Bucket, network.Gbit)
+							}
+						}
 					}
 				}
 				return err

@@ -74,11 +74,10 @@ type Classifier struct {
 	objects  objects
 	buckets  []uint16 // By flow.
 	counters counters
-	// meters, pacers and departed are by bucket. The last two are empty except under Stamp,
-	// where departed has the bytes that have waited and left.
-	meters   mapped[meter]
-	pacers   mapped[pacer]
-	departed []uint64
+	// These are by bucket. The last two are empty except under Stamp.
+	meters mapped[meter]
+	pacers mapped[pacer]
+	held   []heldBytes
 }
 
 // Load compiles spec into a program in the kernel. It attaches nothing.
@@ -152,7 +151,7 @@ func (c *Classifier) load(m machine, spec Spec, trees *forest) error {
 	}
 	const readWrite = syscall.PROT_READ | syscall.PROT_WRITE
 	if spec.Steering == Stamp {
-		c.departed = make([]uint64, buckets)
+		c.held = make([]heldBytes, buckets)
 		err = c.pacers.open(c.objects.pacers, readWrite)
 	}
 	return errors.Join(err, c.meters.open(c.objects.meters, readWrite), c.counters.open(c.objects.counters, syscall.PROT_READ))

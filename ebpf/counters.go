@@ -59,8 +59,8 @@ func (c *Classifier) Read(counts *Counts) error {
 		sent, waited := counts.Offered[i], uint64(0)
 		if bucket != 0 {
 			waited = left[2*int(bucket)+1]
-			if c.departed != nil {
-				waited = c.departed[bucket]
+			if c.held != nil {
+				waited = c.held[bucket].departed
 			}
 			sent = left[2*int(bucket)] + waited
 		}

@@ -29,6 +29,12 @@ type pacer struct {
 	_                    [3]uint64
 }
 
+// heldBytes are those of a bucket that had to wait.
+type heldBytes struct {
+	// inherited were stamped by an earlier classifier, and departed were seen to have left.
+	inherited, departed uint64
+}
+
 // Pace is the setting of a bucket under [Stamp].
 type Pace struct {
 	// Rate is taken to be at least 8 kbit/s.
@@ -39,7 +45,8 @@ type Pace struct {
 	// socket of this host, or behind more than about Packets others.
 	Wait, LocalWait time.Duration
 	Packets         int
-	// Largest is the length above which an offloaded TCP packet is dropped.
+	// Largest is the length above which an offloaded TCP packet is dropped, unless the
+	// bucket has gone unused for as long as it takes.
 	Largest int
 }
 
@@ -62,10 +69,12 @@ func (c *Classifier) SetPace(bucket uint16, pace Pace) {
 }
 
 // Follow queues each bucket's packets behind those that an earlier classifier has stamped
-// for the same bucket. Call it just before this one takes that one's place.
+// for the same bucket, and counts those as they leave.
+// Call it just before this one takes that one's place.
 func (c *Classifier) Follow(earlier *Classifier) {
 	for id := range min(len(c.pacers.values), len(earlier.pacers.values)) {
 		to, from := &c.pacers.values[id], &earlier.pacers.values[id]
+		c.held[id].inherited, _ = earlier.Queue(uint16(id))
 		to.turn.Store(from.turn.Load())
 		to.turnCost.Store(from.turnCost.Load())
 		to.owed.Store(from.owed.Load())
@@ -80,7 +89,7 @@ func (c *Classifier) Queue(bucket uint16) (bytes, dropped uint64) {
 	if p == nil {
 		return 0, 0
 	}
-	if c.hasWaiting(bucket) {
+	if c.stamped(int(bucket)) > c.held[bucket].departed {
 		bytes = p.backlog(monotonicTime())
 	}
 	return bytes, p.dropped.Load()
@@ -100,23 +109,23 @@ func (p *pacer) backlog(now uint64) uint64 {
 	return uint64(max(float64(owed)-paid, 0))
 }
 
-// hasWaiting reports whether any of a bucket's bytes had to wait and were not yet seen to leave.
-func (c *Classifier) hasWaiting(bucket uint16) bool {
-	return c.counters.byBucket()[2*int(bucket)+1] > c.departed[bucket]
+// stamped is all of a bucket's bytes that had to wait, whether or not they have left.
+func (c *Classifier) stamped(bucket int) uint64 {
+	return c.counters.byBucket()[2*bucket+1] + c.held[bucket].inherited
 }
 
 // updateDeparted takes what still waits off the bytes that the program counted as it stamped them.
 func (c *Classifier) updateDeparted() {
-	counted, now := c.counters.byBucket(), uint64(0)
-	for id, departed := range c.departed {
-		stamped := counted[2*id+1]
-		if stamped == departed {
+	now := uint64(0)
+	for id := range c.held {
+		h, stamped := &c.held[id], c.stamped(id)
+		if stamped == h.departed {
 			continue
 		}
 		if now == 0 {
 			now = monotonicTime()
 		}
-		c.departed[id] = stamped - min(c.pacers.values[id].backlog(now), stamped-departed)
+		h.departed = stamped - min(c.pacers.values[id].backlog(now), stamped-h.departed)
 	}
 }
 

@@ -48,6 +48,8 @@ type Departures struct {
 	egress *Egress
 	queues int
 	limit  uint32
+	// pacing is 1 if fq has all of this host's TCP pace itself, and otherwise 0.
+	pacing uint32
 	// drops has each fq's total at the last listing, and dropped their growth since the first.
 	drops   []uint32
 	dropped uint64
@@ -59,14 +61,15 @@ type queueQdisc struct {
 	// own says that it has the kind and the handle of Fairway's, and intact the settings too.
 	own, intact bool
 	handle      uint32
+	pacing      uint32
 	// drops leaves out those that the classifier asked for.
 	drops uint32
 }
 
 // PrepareDepartures takes the place of the kernel's default root qdisc or of Fairway's HTB,
 // or adopts what an earlier process left. It fails if somebody configured the root, and
-// without the sch_fq module it changes nothing.
-func (e *Egress) PrepareDepartures(buckets int) (*Departures, error) {
+// without the sch_fq module it changes nothing. The default's kind is that under its mq.
+func (e *Egress) PrepareDepartures(defaultKind string, buckets int) (*Departures, error) {
 	link, err := e.shaper.link(e.Name)
 	if err != nil {
 		return nil, err
@@ -75,6 +78,11 @@ func (e *Egress) PrepareDepartures(buckets int) (*Departures, error) {
 		return nil, err
 	}
 	d := &Departures{egress: e, queues: link.Attrs().NumTxQueues, limit: uint32(sparePackets + min(buckets, fullBuckets)*bucketPackets)}
+	// Pacing stays as it was. Cubic paces by a round trip that has the bucket's queue in it, and
+	// then takes seconds to follow a large raise.
+	if defaultKind == "fq" {
+		d.pacing = 1
+	}
 	if err := d.ensure(); err != nil {
 		return nil, fmt.Errorf("the root qdisc of %s could not be replaced: %w", e.Name, err)
 	}
@@ -117,6 +125,7 @@ func (d *Departures) ensure() error {
 		return err
 	}
 	for i, q := range found {
+		d.pacing = max(d.pacing, q.pacing)
 		header := nl.TcMsg{Ifindex: int32(index), Parent: departuresHandle | uint32(i+1)}
 		if q.handle != 0 && !q.own { // It may have a handle that is wanted.
 			s.conn.add(request{messageType: unix.RTM_DELQDISC, header: header})
@@ -147,6 +156,7 @@ func (d *Departures) fqRequest(queue int) request {
 	for _, setting := range d.fqSettings() {
 		r.options.add32(uint16(setting[0]), setting[1])
 	}
+	r.options.add32(nl.TCA_FQ_RATE_ENABLE, d.pacing)
 	r.options.add(fqHorizonDrop, []byte{1})
 	return r
 }
@@ -192,6 +202,7 @@ func (d *Departures) parse(queue int, handle uint32, attributes []byte) queueQdi
 	for _, setting := range d.fqSettings() {
 		q.intact = q.intact && rtnetlink.Uint32(rtnetlink.Attribute(options, uint16(setting[0])), 0) == setting[1]
 	}
+	q.pacing = rtnetlink.Uint32(rtnetlink.Attribute(options, nl.TCA_FQ_RATE_ENABLE), 0)
 	q.drops = parseStatistics(attributes).drops
 	if own := rtnetlink.Attribute(rtnetlink.Attribute(attributes, nl.TCA_STATS2), nl.TCA_STATS_APP); len(own) >= horizonDropsAt+8 {
 		q.drops -= uint32(binary.NativeEndian.Uint64(own[horizonDropsAt:]))

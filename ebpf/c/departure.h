@@ -26,6 +26,8 @@
 // the rate has at least doubled. Any less is not worth reordering a connection.
 #define WORTH_REORDERING 25000000
 
+#define RETRY_TIME 1000000000 // Within which a TCP tries again.
+
 #define MEAN_PLACES 8 // The mean length is that of about the last 256 packets.
 #define SHORTEST_FRAME 42
 
@@ -40,7 +42,8 @@ struct pacer {
 	__u64 fraction;   // Of a nanosecond, after turn.
 	__u64 small_turn; // When the next small packet may pass the queue.
 	__u64 mean_length, dropped;
-	__u64 padding[3];
+	__u64 refused, saved; // See admits_oversized.
+	__u64 padding;
 };
 
 struct {
@@ -118,6 +121,20 @@ static __always_inline int passes_queue(struct pacer *p, __u64 length, __u64 now
 	return 1;
 }
 
+// A packet that would silence its bucket for long is dropped, and most senders then make
+// smaller ones. BBR does not, and only sends a segment with each retry. So the bytes that
+// the bucket forgoes meanwhile are saved, until they pay for the packet in advance.
+static __always_inline int admits_oversized(struct pacer *p, __u64 length, __u64 turn, __u64 now)
+{
+	if (now > p->refused + RETRY_TIME)
+		p->saved = 0;
+	p->refused = now;
+	if (turn > now || p->saved < length)
+		return 0;
+	p->saved -= length;
+	return 1;
+}
+
 // What take_turn must know of a packet.
 #define SPARSE 1     // It is small, and nothing of its connection waits.
 #define LOCAL 2      // Its sender is held back while it waits.
@@ -128,13 +145,13 @@ static __always_inline __u64 take_turn(struct pacer *p, __u64 length, __u64 trai
 {
 	__u64 cost = p->cost;
 
-	if (traits & DIVISIBLE && length > p->largest)
-		return 0;
 	follow_raise(p, cost, now);
 	// At the higher of the rates then and now, so that neither a raise nor a cut leaves a long debt.
 	__u64 debt = p->owed * smaller(cost, p->turn_cost) + p->fraction;
 	__u64 turn = p->turn + (debt >> COST_PLACES);
 
+	if (traits & DIVISIBLE && length > p->largest)
+		return admits_oversized(p, length, turn, now) ? now : 0;
 	if (turn > now) {
 		if (traits & SPARSE && passes_queue(p, length, now))
 			return now;
@@ -148,6 +165,8 @@ static __always_inline __u64 take_turn(struct pacer *p, __u64 length, __u64 trai
 			return 0;
 	}
 	p->turn = larger(turn, now - smaller(p->burst, now));
+	if (now <= p->refused + RETRY_TIME)
+		p->saved += (smaller(p->turn - turn, RETRY_TIME) << COST_PLACES) / cost;
 	p->fraction = debt & ((1 << COST_PLACES) - 1);
 	p->turn_cost = cost;
 	p->owed = length;

@@ -276,7 +276,13 @@ func TestDepartureTimesFollowTheRate(t *testing.T) {
 				return rates
 			}
 			// The first period has what was stamped before.
-			if rates := course(slow, 4, time.Second)[1:]; slices.Min(rates) == 0 || slices.Max(rates) > 2*slow {
+			course(slow, 1, time.Second)
+			start, seconds := traffic.SnapArrivals(streams...), 3
+			if c.spec.Congestion == "bbr" {
+				seconds = 40 // Its packets stay large, and are seconds apart.
+			}
+			rates := course(slow, seconds, time.Second)
+			if mean := traffic.SnapArrivals(streams...).Since(start)[0]; slices.Min(rates) == 0 || mean < 0.8*slow || mean > 1.2*slow {
 				t.Errorf("after a cut to %v, each second had %v", slow, rates)
 			}
 			if rates := course(deviceRate, 10, 100*time.Millisecond); c.spec.UDP > 0 && rates[2] < 0.9*deviceRate || slices.Max(rates) < 0.9*deviceRate {

@@ -37,7 +37,7 @@ func attachDepartures(k *kernel, egress *shaper.Egress, spec datapath.Spec, m *m
 		return attachIFB(k, egress, spec, m) // It refuses, and says why.
 	}
 	p := &departurePipeline{Egress: egress, kernel: k, monitor: m}
-	if p.qdiscs, err = egress.PrepareDepartures(len(spec.Buckets)); err != nil {
+	if p.qdiscs, err = egress.PrepareDepartures(m.root.PerQueue, len(spec.Buckets)); err != nil {
 		m.refusal = fmt.Sprintf("it has several transmit queues, which need an fq qdisc each, and %v", err)
 		return attachIFB(k, egress, spec, m)
 	}
