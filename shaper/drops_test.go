@@ -48,7 +48,15 @@ func TestEveryDropIsCounted(t *testing.T) {
 		r.shape("to-b", 2*mbit)
 		n := r.numbered()
 		n.send(500)
-		n.expectDropped(500)
+		before := n.expectDropped(500)
+
+		// The queue is replaced on the way down, or the class on the way up.
+		r.set(shaper.MinRate)
+		n.send(200)
+		r.set(2 * mbit)
+		if after := n.expectDropped(700); after <= before {
+			t.Errorf("the total went from %d to %d", before, after)
+		}
 
 		// Of an offloaded packet, some segments may fit.
 		raw, err := n.sender.SyscallConn()
@@ -58,15 +66,7 @@ func TestEveryDropIsCounted(t *testing.T) {
 			_, err := n.sender.Write(make([]byte, 20*1000))
 			Check(t, err)
 		}
-		before := n.expectDropped(900)
-
-		// The queue is replaced on the way down, or the class on the way up.
-		r.set(shaper.MinRate)
-		n.send(200)
-		r.set(2 * mbit)
-		if after := n.expectDropped(1100); after <= before {
-			t.Errorf("the total went from %d to %d", before, after)
-		}
+		n.expectDropped(1100)
 
 		r.shape("to-b", 2*mbit)
 		Check(t, r.egress.Verify())

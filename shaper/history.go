@@ -13,6 +13,8 @@ import (
 type statistics struct {
 	// packets and bytes are in its queue.
 	packets, bytes uint32
+	// miscounted says that the kernel's own count of those bytes cannot be true.
+	miscounted bool
 	// sent, in bytes, and drops are running totals.
 	sent  uint64
 	drops uint32
@@ -22,14 +24,14 @@ type statistics struct {
 	debt time.Duration
 }
 
-// parseStatistics is for a bucket's class, which has the backlog of its TBF. Before Linux 6.13 a
+// parseStatistics is for a bucket's class, which has the backlog of its TBF. In older kernels a
 // TBF takes the segments of a packet off its bytes without having added them, so that count runs
 // backwards for good. Where it cannot be true, the packets are taken for such segments.
 func parseStatistics(attributes []byte) statistics {
 	const usualFrame = 1514
 	s := parseCounts(attributes)
 	if s.bytes < s.packets || uint64(s.bytes) > min(uint64(s.packets)*largestOffloaded, 1<<30) {
-		s.bytes = s.packets * usualFrame
+		s.bytes, s.miscounted = s.packets*usualFrame, true
 	}
 	return s
 }

@@ -168,12 +168,24 @@ func (e *Egress) fitQueues() error {
 	return nil
 }
 
+// shouldReplaceQueue reports whether a bucket that has just been listed should gain or lose a round robin.
+func (e *Egress) shouldReplaceQueue(id uint16) bool {
+	c, h := &e.classes[id], e.history(id)
+	switch {
+	case c.fair, h.latest.miscounted && h.latest.packets == 0:
+		// The kernel logs a warning at the removal of a qdisc that has bytes but no packets.
+		return false
+	case inPool(c.tbf):
+		return e.count > fewBuckets && h.idleListings >= idleListings && h.latest.packets == 0
+	}
+	return e.mayHaveRoundRobin(id) && !e.wantsFair(id, h.bucket.usualRate()) && e.canSpareQueue(id, time.Now())
+}
+
 func (e *Egress) fitQueue(id uint16) error {
 	c, h := &e.classes[id], e.history(id)
 	r := e.roundRobins.under(c.tbf)
 	switch {
-	case r == nil && !c.fair && e.mayHaveRoundRobin(id) && !e.wantsFair(id, h.bucket.usualRate()) && e.canSpareQueue(id, time.Now()),
-		r != nil && e.count > fewBuckets && h.idleListings >= idleListings && h.latest.packets == 0:
+	case e.shouldReplaceQueue(id):
 		h.loseQueued()
 		e.dropQueue(id)
 	case r != nil && (h.busy || h.drops[0] != h.drops[1] || r.sending != 0):
