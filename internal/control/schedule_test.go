@@ -231,7 +231,8 @@ func TestAFlowThatItsSchedulerDoesNotSeeStaysAtItsShare(t *testing.T) {
 func randomScheduled(r *rand.Rand) string {
 	lines := strings.Split(randomNetwork(r), "\n")
 	for i, line := range lines {
-		switch start := strings.TrimSuffix(line, "}"); {
+		start := strings.TrimSuffix(line, "}")
+		switch {
 		case strings.Contains(line, "capacity") && r.IntN(3) > 0:
 			lines[i] = start + ", schedule: true}"
 		case strings.Contains(line, "path"):

@@ -238,7 +238,8 @@ func (q *Queued) wakeAgents() {
 func (q *Queued) count(a *agent, traffic *sample.Traffic) {
 	fresh := q.world.Now > a.sampledAt+sampleEvery
 	take := func(c *counts) sample.Flow {
-		if s := c.take(); !fresh {
+		s := c.take()
+		if !fresh {
 			return s
 		}
 		return sample.Flow{}
