@@ -83,8 +83,8 @@ func (e *Egress) classFor(b Bucket) classParameters {
 		if b.Share.Paced {
 			link /= 2
 		}
-		p.ceilBurst = ticks(sharedBurst(ceil, link, frame))
 		p.quantum = quantum(b.Share.Quantum, frame)
+		p.ceilBurst = ticks(sharedBurst(ceil, link, frame))
 	}
 	return p
 }

@@ -117,8 +117,11 @@ func (n *Node) configure(plan *planner.Plan) error {
 	if err := n.pricer.Configure(plan.Catalog, n.links.All, n.configureSchedulers(plan.Catalog), n.method, n.now); err != nil {
 		return err
 	}
+	if err := n.allocator.Configure(n.method, n.now); err != nil {
+		return err
+	}
 	n.updateSchedulers()
-	return n.allocator.Configure(n.method, n.now)
+	return nil
 }
 
 // Observe takes a sample. Call Advance after it.

@@ -1,7 +1,10 @@
 package control
 
 import (
+	"time"
+
 	"github.com/fairway-net/fairway/internal/catalog"
+	"github.com/fairway-net/fairway/internal/model"
 	"github.com/fairway-net/fairway/internal/sample"
 	"github.com/fairway-net/fairway/internal/scheduler"
 	"github.com/fairway-net/fairway/network"
@@ -55,10 +58,22 @@ func (n *Node) updateSchedulers() {
 		if limit, limited := n.allocator.SchedulerLimit(s.name); limited {
 			rate = min(rate, limit)
 		}
-		if s.Update(rate, n.pricer.Price(i), n.pricer.RoundTrip, n.now) {
+		if s.Update(rate, n.pricer.Price(i), sources{n}, n.now) {
 			n.schedulersGeneration++
 		}
 	}
+}
+
+// sources is the [scheduler.Sources] of a node.
+type sources struct{ *Node }
+
+func (s sources) RoundTrip(node string) time.Duration { return s.pricer.RoundTrip(node) }
+
+func (s sources) Ceiling(f *catalog.Flow) network.Rate {
+	if f.Node != s.config.Name {
+		return model.Unlimited
+	}
+	return s.allocator.Ceiling(f.Index)
 }
 
 // Schedule gives what the scheduler of link i hands out, and its classes. Those follow

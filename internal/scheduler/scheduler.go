@@ -41,6 +41,14 @@ type Class struct {
 	RoundTrip time.Duration
 }
 
+// Sources is what the link's node knows of the nodes that flows come from.
+type Sources interface {
+	// RoundTrip is 0 if it is unknown.
+	RoundTrip(node string) time.Duration
+	// Ceiling is the rate of the flow's bucket, if that is known, and otherwise more than any link's.
+	Ceiling(*catalog.Flow) network.Rate
+}
+
 // Scheduler is one link's. The zero value must be configured before use.
 type Scheduler struct {
 	// Rate is what the classes may send together.
@@ -57,9 +65,9 @@ type Scheduler struct {
 	// states is by node.
 	states map[string]wire.FlowStates
 
-	// basePrice is that with all flows active, and reserved the sum of their minimums.
-	basePrice float64
-	reserved  network.Rate
+	// leastPrice is that at which the lightest flow alone would fill the link. A lower one, as when all
+	// flows are held elsewhere, would not tell their weights apart.
+	leastPrice float64
 	// scale is the frames in the least quantum.
 	scale float64
 	// outdated says that the classes must be worked out again, and reset that this goes for all.
@@ -72,8 +80,8 @@ type member struct {
 	*catalog.Flow
 	class *Class
 	model solver.Flow
-	// base is its share with all flows active, and share what it would get if it were backlogged now.
-	base, share network.Rate
+	// limit is the most that can come to its class, and share what it would get if it were backlogged now.
+	limit, guarantee, share network.Rate
 
 	detector backlogDetector
 	// latest is its part of the sample being taken.
@@ -100,6 +108,9 @@ func (s *Scheduler) Configure(c *catalog.Catalog, link *catalog.Link) {
 		if m.activeUntil != 0 {
 			s.active = append(s.active, m)
 		}
+	}
+	if len(flows) > 0 {
+		s.leastPrice = s.findLeastPrice()
 	}
 	if s.Rate == 0 || s.Rate > link.Usable {
 		s.Rate = link.Usable
@@ -129,7 +140,6 @@ func (s *Scheduler) setQueued(flows []*catalog.Flow) {
 		}
 		s.publish(m)
 	}
-	s.findBases()
 }
 
 func (s *Scheduler) publish(m *member) {
@@ -238,8 +248,8 @@ func (m *member) observe(level, capacity network.Rate, elapsed, now time.Duratio
 }
 
 // Update takes what the link has for the classes and its price, and reports whether they or Rate
-// have changed. roundTrip gives that to a flow's node.
-func (s *Scheduler) Update(rate network.Rate, price float64, roundTrip func(node string) time.Duration, now time.Duration) (changed bool) {
+// have changed.
+func (s *Scheduler) Update(rate network.Rate, price float64, sources Sources, now time.Duration) (changed bool) {
 	if len(s.members) == 0 {
 		return false
 	}
@@ -250,7 +260,7 @@ func (s *Scheduler) Update(rate network.Rate, price float64, roundTrip func(node
 	}
 	age := now - s.sharedAt
 	if due := s.outdated || len(s.active) > 0 && age >= refreshEvery; s.reset || due && age >= costPerFlow*time.Duration(len(s.members)) {
-		changed = s.setClasses(price, roundTrip, now) || changed
+		changed = s.setClasses(price, sources, now) || changed
 		s.outdated, s.reset, s.sharedAt = false, false, now
 	}
 	return changed

@@ -1,6 +1,7 @@
 package scheduler
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -19,10 +20,11 @@ const sampleEvery = 25 * time.Millisecond
 // rig is the scheduler of a link of 100 Mbit/s, with a flow of node h for each entry.
 type rig struct {
 	Scheduler
-	catalog *catalog.Catalog
-	flows   []*catalog.Flow
-	now     time.Duration
-	changes int
+	catalog  *catalog.Catalog
+	flows    []*catalog.Flow
+	now      time.Duration
+	changes  int
+	ceilings map[int]network.Rate
 }
 
 func newRig(t *testing.T, entries ...string) *rig {
@@ -55,10 +57,16 @@ func (r *rig) send(while time.Duration, mbit ...float64) {
 	for range while / sampleEvery {
 		r.now += sampleEvery
 		r.Observe(&link, sampleEvery, r.now)
-		if r.Update(100*network.Mbit, 0, func(string) time.Duration { return 0 }, r.now) {
+		if r.Update(100*network.Mbit, 0, r, r.now) {
 			r.changes++
 		}
 	}
+}
+
+func (*rig) RoundTrip(string) time.Duration { return 0 }
+
+func (r *rig) Ceiling(f *catalog.Flow) network.Rate {
+	return cmp.Or(r.ceilings[f.Position], network.Tbit)
 }
 
 func (r *rig) wantStates(t *testing.T, want ...wire.FlowState) {
@@ -92,6 +100,15 @@ func TestClassesAddUpToTheShares(t *testing.T) {
 				t.Errorf("%q: class %+v gets %v, want %v Mbit/s", row.entries, c, got, row.want[i])
 			}
 		}
+	}
+}
+
+func TestAFlowThatAnotherLinkHoldsNeedNotBorrow(t *testing.T) {
+	r := newRig(t, "weight: 1", "weight: 1", "weight: 1")
+	r.ceilings = map[int]network.Rate{0: 10 * network.Mbit, 1: 44 * network.Mbit}
+	r.send(time.Second, 10, 44, 46)
+	if c := r.Classes; c[0].Guarantee != 10*network.Mbit || c[1].Guarantee != 44*network.Mbit || c[2].Guarantee > 46*network.Mbit {
+		t.Errorf("the classes are %+v", c)
 	}
 }
 

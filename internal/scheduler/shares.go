@@ -23,11 +23,29 @@ func clearingPrice(rate network.Rate, demand func(price float64) network.Rate) f
 	return math.Exp(high)
 }
 
-func (m *member) wants(price float64) network.Rate { return model.Rate(m.model.Wants(price)) }
+func (m *member) wants(price float64) network.Rate {
+	return min(model.Rate(m.model.Wants(price)), m.limit)
+}
 
-// findBases shares the link out as if every flow with a class wanted all that it can get.
-func (s *Scheduler) findBases() {
-	s.basePrice = clearingPrice(s.link.Usable, func(price float64) (sum network.Rate) {
+func (s *Scheduler) findLeastPrice() float64 {
+	return clearingPrice(s.link.Usable, func(price float64) network.Rate {
+		least := model.Unlimited
+		for i := range s.members {
+			unbounded := s.members[i].model
+			unbounded.Min, unbounded.Max = 0, 0
+			least = min(least, model.Rate(unbounded.Wants(price)))
+		}
+		return least
+	})
+}
+
+// findGuarantees shares the rate out as if every flow with a class wanted all that its bucket allows,
+// and gives the price at which it would.
+func (s *Scheduler) findGuarantees(sources Sources) (price float64) {
+	for i := range s.members {
+		s.members[i].limit = sources.Ceiling(s.members[i].Flow)
+	}
+	price = clearingPrice(s.Rate, func(price float64) (sum network.Rate) {
 		for i := range s.members {
 			if m := &s.members[i]; m.detector.state != wire.Bypassing {
 				sum += m.wants(price)
@@ -35,14 +53,15 @@ func (s *Scheduler) findBases() {
 		}
 		return sum
 	})
-	s.reserved = 0
 	for i := range s.members {
 		m := &s.members[i]
-		m.base = min(m.wants(s.basePrice), max(s.link.Usable, m.Min))
-		if m.detector.state != wire.Bypassing {
-			s.reserved += m.Min
+		m.guarantee = min(m.wants(price), max(s.Rate, m.Min))
+		// Turns are far apart on a slow link, and a bucket at its ceiling cannot make up for the wait.
+		if m.guarantee < m.limit {
+			m.guarantee = m.Min + guaranteedPart*(m.guarantee-m.Min)
 		}
 	}
+	return price
 }
 
 // price shares the rate among the backlogged flows, beside what the others use.
@@ -51,7 +70,7 @@ func (s *Scheduler) price() (price float64, contended bool) {
 		contended = contended || m.detector.isBacklogged() && !m.IsLinear()
 	}
 	if !contended {
-		return s.basePrice, false
+		return 0, false
 	}
 	return clearingPrice(s.Rate, func(price float64) (sum network.Rate) {
 		for _, m := range s.active {
@@ -68,12 +87,6 @@ func (s *Scheduler) price() (price float64, contended bool) {
 	}), true
 }
 
-// guarantee is for a member whose share is up to date.
-func (s *Scheduler) guarantee(m *member) network.Rate {
-	fit := min(max(s.Rate-s.reserved, 0)/max(s.link.Usable-s.reserved, network.Bit), 1)
-	return m.Min + guaranteedPart*max(min(fit*(m.base-m.Min), m.share-m.Min), 0)
-}
-
 // findShares sets each member's, and gives the part of a share that the least quantum stands for.
 // That leaves the backlogged flows their true ratios, and then as many others as it can.
 func (s *Scheduler) findShares(price float64) (unit network.Rate) {
@@ -84,31 +97,39 @@ func (s *Scheduler) findShares(price float64) (unit network.Rate) {
 		// The source sees to the max. A share beyond the link still says how the flow ranks.
 		unbounded := m.model
 		unbounded.Max = 0
-		m.share = min(model.Rate(unbounded.Wants(price)), widestRatio*widestRatio*s.link.Usable)
+		m.share = min(model.Rate(unbounded.Wants(price)), farthestShare*s.link.Usable)
 		if m.IsLinear() {
 			m.share = s.link.Usable
 		}
-		borrowed := m.share - s.guarantee(m)
+		if m.share < m.limit {
+			m.guarantee = min(m.guarantee, m.Min+guaranteedPart*(m.share-m.Min))
+		}
+		borrowed := m.share - m.guarantee
 		if m.detector.state != wire.Bypassing && borrowed > 0 {
 			least, most = min(least, borrowed), max(most, borrowed)
 		}
-		if m.detector.isBacklogged() {
-			leastBacklogged, mostNeeded = min(leastBacklogged, borrowed), max(mostNeeded, borrowed)
-		} else {
-			mostNeeded = max(mostNeeded, min(m.share, m.usage/keptPart)-s.guarantee(m))
+		needed := min(m.share, m.limit)
+		if !m.detector.isBacklogged() {
+			needed = min(needed, m.usage/keptPart)
+		} else if m.guarantee < m.limit {
+			leastBacklogged = min(leastBacklogged, borrowed)
 		}
+		mostNeeded = max(mostNeeded, needed-m.guarantee)
 	}
 	return max(min(max(least, most/widestRatio), leastBacklogged), mostNeeded/widestRatio)
 }
 
 // setClasses makes each flow's guarantee and quantum add up to its share, and reports whether any has changed.
-func (s *Scheduler) setClasses(quoted float64, roundTrip func(node string) time.Duration, now time.Duration) (changed bool) {
+func (s *Scheduler) setClasses(quoted float64, sources Sources, now time.Duration) (changed bool) {
+	priceWithAll := s.findGuarantees(sources)
 	price, contended := s.price()
-	if contended && quoted > price/priceRange && quoted < price*priceRange {
+	if !contended {
+		price = priceWithAll
+	} else if quoted > price/priceRange && quoted < price*priceRange {
 		price = quoted
 	}
-	unit := s.findShares(price)
-	turns := func(m *member) float64 { return float64(min(max((m.share-s.guarantee(m))/unit, 1), widestRatio)) }
+	unit := s.findShares(max(price, s.leastPrice))
+	turns := func(m *member) float64 { return float64(min(max((m.share-m.guarantee)/unit, 1), widestRatio)) }
 	round := 0.0
 	for _, m := range s.active {
 		round += turns(m)
@@ -120,12 +141,12 @@ func (s *Scheduler) setClasses(quoted float64, roundTrip func(node string) time.
 			m.class.Ceiling, changed = 0, changed || m.class.Ceiling != 0
 			continue
 		}
-		class := Class{Guarantee: s.guarantee(m), Quantum: s.scale * turns(m), Usual: lightPart * s.link.Usable, RoundTrip: roundTrip(m.Node)}
+		class := Class{Guarantee: m.guarantee, Quantum: s.scale * turns(m), Usual: lightPart * s.link.Usable, RoundTrip: sources.RoundTrip(m.Node)}
 		if m.detector.isBacklogged() {
 			class.Usual = m.queue.usual(min(m.share, s.Rate), m.QueueTime > 0, now)
 		}
 		class.Paced = contended && !m.detector.isBacklogged() || len(s.members) > fewFlows && m.activeUntil == 0
-		if contended && m.usage >= takenPart*m.share && m.share-class.Guarantee < unit {
+		if contended && m.share < m.limit && m.usage >= takenPart*m.share && m.share-class.Guarantee < unit {
 			// Its quantum is too large. A lower guarantee makes up for that, or else a ceiling.
 			if m.Min+unit <= (1+tolerance)*m.share {
 				class.Guarantee = max(m.share-unit, m.Min)

@@ -13,6 +13,8 @@ const (
 	guaranteedPart = 0.9
 	// The largest quantum is at most widestRatio times the least, so that no turn lasts long.
 	widestRatio = 32
+	// Shares up to farthestShare times the link still rank their flows.
+	farthestShare = widestRatio * widestRatio
 	// Quanta grow until a round of all active classes takes roundTime, so that fast links
 	// need not split offloaded packets.
 	roundTime = 2 * time.Millisecond

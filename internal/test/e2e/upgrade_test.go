@@ -145,11 +145,19 @@ func (m *mixed) logged(text string) (times int) {
 	return times
 }
 
+var lateRevision = regexp.MustCompile(`ignoring control messages from \S+ malformed message: bytes after its end`)
+
 // understoodEachOther looks through the log of every agent that has run.
 func (m *mixed) understoodEachOther() {
-	for _, p := range m.everyRun {
+	for i, p := range m.everyRun {
+		log := p.String()
+		if i >= len(dumbbellNodes) {
+			// An agent of the first release that takes over may get prices that were meant for its
+			// predecessor, before its own first word has reached their sender.
+			log = lateRevision.ReplaceAllString(log, "")
+		}
 		for _, complaint := range []string{"ignoring control messages", "another version of the network file", "another agent runs", "contradicts"} {
-			if p.says(complaint)() == nil {
+			if strings.Contains(log, complaint) {
 				m.Errorf("an agent said %q:\n%s", complaint, p)
 			}
 		}
