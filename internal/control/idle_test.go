@@ -14,7 +14,7 @@ const (
 	// Of a crowd's flows, the first few are the ones that send.
 	crowdFlows, fewFlows = 300, 19
 	// emptyLinkRate is the bucket of a light flow while its link is empty.
-	emptyLinkRate = 100 * network.Mbit
+	emptyLinkRate = 25 * network.Mbit
 )
 
 // crowd is many idle flows on a link of 100 Mbit/s. Each entry in the file ends with more.
@@ -89,11 +89,11 @@ func TestAFlowWithALowIdleBucketStartsAtOnce(t *testing.T) {
 		s.wait(2 * time.Second)
 		s.fewOffer(0)
 		s.wait(2 * time.Second)
-		s.idleBuckets(500*network.Kbit, emptyLinkRate/8)
+		s.idleBuckets(500*network.Kbit, emptyLinkRate/2)
 		const starts = crowdFlows - 1
 		s.Offered[starts] = greedy
 		s.wait(25 * time.Millisecond)
-		if got := s.Rates[starts]; got < 0.99*emptyLinkRate/4 {
+		if got := s.Rates[starts]; got < 0.99*emptyLinkRate {
 			t.Errorf("after one sample the flow has %v", got)
 		}
 		s.wait(50 * time.Millisecond)

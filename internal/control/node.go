@@ -83,6 +83,8 @@ func NewNode(config Config, now time.Duration) (*Node, error) {
 	n.pricer = rounds.NewPricer(n.endpoint, &n.epoch, now)
 	n.allocator = rounds.NewAllocator(n.endpoint, &n.epoch, n.planner, config.Options)
 	n.observer = paths.NewObserver(n.endpoint, &n.table, &n.links)
+	n.learner = paths.NewLearner(&n.table, n.allocator.Usage)
+	n.allocator.MissedBy = n.learner.MissedBy
 	return n, n.configure(config.Plan)
 }
 
@@ -108,8 +110,7 @@ func (n *Node) configure(plan *planner.Plan) error {
 	n.planner.SetPlan(plan, n.table.Routing())
 	n.links.Configure(plan, n.config.Name, n.config.DryRun)
 	n.observer.Configure()
-	n.learner = paths.NewLearner(&n.table, n.allocator.Usage)
-	n.allocator.MissesLink = n.learner.MissesLink
+	n.learner.Configure()
 	n.announcer = paths.NewAnnouncer(n.endpoint, &n.table, n.now)
 	if err := n.method.Configure(n.now); err != nil {
 		return err

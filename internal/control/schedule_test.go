@@ -12,6 +12,7 @@ import (
 
 	"github.com/fairway-net/fairway/internal/model"
 	"github.com/fairway-net/fairway/internal/peers"
+	"github.com/fairway-net/fairway/internal/planner"
 	"github.com/fairway-net/fairway/internal/rounds"
 	"github.com/fairway-net/fairway/internal/tools/sim"
 	"github.com/fairway-net/fairway/internal/wire"
@@ -27,13 +28,14 @@ type queuedScene struct {
 	*sim.World
 	*sim.Queued
 	file *network.File
+	plan *planner.Plan
 }
 
 // stageQueued has silent flows and no agent.
 func stageQueued(t testing.TB, text string, seed uint64) queuedScene {
 	p := plan(t, text)
 	w := sim.NewWorld(p, sim.Conditions{Seed: seed, Delay: 200 * time.Microsecond, SolveTime: 20 * time.Millisecond})
-	return queuedScene{t, w, w.StartQueued(), p.File}
+	return queuedScene{t, w, w.StartQueued(), p.File, p}
 }
 
 // playQueued has settled with the given flows greedy.
@@ -136,6 +138,14 @@ func TestALoneFlowHasAllOfAnIdleLink(t *testing.T) {
 	}
 }
 
+func TestEveryMethodHoldsTheOptimumOfAScheduledLink(t *testing.T) {
+	file := strings.Replace(webAndBulk, "links: [", "links: [{name: lte, node: r, interface: eth1, capacity: 10mbit}, ", 1) +
+		"  - {name: far, node: h2, path: [wan, lte], weight: 9}\n  - {name: sure, node: h1, path: [wan], min: 9.2mbit}\n"
+	for _, method := range []string{"method: scaled", "method: fgm", "method: mirror\ncoordinator: r"} {
+		playQueued(t, file+method, 0, 1, 2, 3).expect(5*time.Second, 27, 3, 9.8, 9.2)
+	}
+}
+
 func TestABackloggedFlowIsLimitedByItsLink(t *testing.T) {
 	s := playQueued(t, webAndBulk, 0, 1)
 	s.expect(0, 44.1, 4.9)
@@ -199,6 +209,8 @@ func TestAScheduledLinkStaysSafe(t *testing.T) {
 		"NATS is lost":   func(s queuedScene) { s.Cut = func(_, _ string) bool { return true } },
 	} {
 		s := playQueued(t, webAndBulk, 1)
+		s.Reply(0, 1000)
+		s.wait(time.Second)
 		fault(s)
 		s.Flows[0].Greedy = true
 		if _, delay := s.measure(2 * peers.Lease); delay > time.Millisecond {
@@ -222,9 +234,40 @@ func TestSourcesOfTheFirstRevisionKeepToTheirShares(t *testing.T) {
 }
 
 func TestAFlowThatItsSchedulerDoesNotSeeStaysAtItsShare(t *testing.T) {
-	s := playQueued(t, webAndBulk, 0, 1)
-	s.Flows[1].Path = nil
-	s.expect(4*time.Second, 49, 4.9)
+	const elsewhere = "{name: lte, node: r, interface: eth1, capacity: 20mbit}, {name: wan"
+	file := strings.Replace(webAndBulk, "{name: wan", elsewhere, 1)
+	s := stageQueued(t, file, 0)
+	s.Flows[0].Greedy, s.Flows[1] = true, sim.QueuedFlow{Greedy: true}
+	check(t, s.Start(s.file.Nodes()...))
+	s.expect(500*time.Millisecond, 49, 4.9)
+
+	s = playQueued(t, file, 0, 1)
+	s.Flows[1].Path = []int{0}
+	s.expect(3*time.Second, 49, 4.9)
+	check(t, s.Reload(s.plan, s.file.Nodes()...))
+	s.expect(0, 49, 4.9)
+	s.Flows[0].Greedy, s.Flows[1].Path = false, []int{1}
+	s.wait(3 * time.Second)
+	if h := s.Node("h2"); h.Ceiling(0) != 49*network.Mbit {
+		t.Errorf("back on its link, the flow has %v up to %v", h.Rate(0), h.Ceiling(0))
+	}
+}
+
+func TestAnUnseenFlowOfTheLinksNodeCostsTheOthersNothing(t *testing.T) {
+	s := playQueued(t, strings.Replace(webAndBulk, "node: h2", "node: r", 1)+"  - {name: stray, node: r, interface: eth0, path: [wan], max: 1mbit}\n", 0, 1)
+	s.Flows[2] = sim.QueuedFlow{Greedy: true}
+	s.expect(4*time.Second, 44.1, 4.9, 1)
+}
+
+func TestAFlowDoesNotBorrowPastItsPeak(t *testing.T) {
+	playQueued(t, strings.Replace(onOwnLink, "weight: 9", "utility: {type: quadratic, a: 10, c: 1}", 1), 0).expect(0, 10, 0)
+}
+
+func TestAnAgentThatDiesIdleLeavesHalfOfABudget(t *testing.T) {
+	s := playQueued(t, onBudget)
+	s.Kill("h2")
+	s.Flows[0].Greedy = true
+	s.expect(2*peers.Lease, 24.5, 0)
 }
 
 // randomScheduled is randomNetwork with schedulers on most links, and more kinds of flow.

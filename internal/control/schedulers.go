@@ -40,8 +40,12 @@ func (n *Node) configureSchedulers(c *catalog.Catalog) []*scheduler.Scheduler {
 
 func (n *Node) observeSchedulers(traffic *sample.Traffic) {
 	for i, s := range n.schedulers {
-		if s.Observe(&traffic.Links[i], traffic.Elapsed, n.now) {
+		rearranged, toTell := s.Observe(&traffic.Links[i], traffic.Elapsed, n.now)
+		if rearranged {
 			n.pricer.Change()
+		}
+		for _, node := range toTell {
+			n.pricer.Repeat(node, n.now)
 		}
 		if s.IsInForce() {
 			s.available = n.pricer.Schedulable(i, n.now)

@@ -26,7 +26,7 @@ func (d *Datapath) Glance(glances []sample.Glance) {
 		read := false
 		for i := range glances {
 			f := &d.flows[glances[i].Flow]
-			if f.exit(p.attachment) == nil || !d.isCounting(p) {
+			if f.exit(p.attachment) == nil || !d.isCounting(p) || p.rank[f.Position] == leftOut {
 				continue
 			}
 			// The next sample reports a failure.

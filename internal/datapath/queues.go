@@ -26,7 +26,7 @@ type QueueReport struct {
 
 func (c *dropCounter) follow(q Queue, readAt time.Duration) QueueReport {
 	if q.Dropped < c.last {
-		c.last = 0
+		c.last = q.Dropped // Of a sum, only some parts may have started again.
 	}
 	c.total, c.last = c.total+q.Dropped-c.last, q.Dropped
 	switch period := readAt - c.since; {

@@ -22,14 +22,12 @@ type burst struct {
 	inSample bool
 }
 
-// CanBurst reports whether a flow with this round trip to its links would gain by BeginBurst. From
-// afar, a burst is over before the rounds have made room for it.
-func (d *DemandDetector) CanBurst(roundTrip time.Duration) bool {
-	return (d.state == Light || d.state == Bursting) && roundTrip < distant
-}
-
-// BeginBurst takes a light flow for greedy at once. Call Glance often until it is not Bursting.
-func (d *DemandDetector) BeginBurst() {
+// BeginBurst takes a light flow for greedy at once, and reports whether it did: from afar, a burst is
+// over before the rounds have made room for it. Call Glance often until the flow is not Bursting.
+func (d *DemandDetector) BeginBurst(roundTrip time.Duration) bool {
+	if roundTrip >= distant {
+		return false
+	}
 	if d.burst == nil {
 		d.burst = &burst{}
 	}
@@ -39,6 +37,7 @@ func (d *DemandDetector) BeginBurst() {
 	}
 	b.left, b.allowed, b.sent, b.betweenLeft, b.inSample = longestBurst, 0, 0, Horizon, true
 	d.state = Bursting
+	return true
 }
 
 // Glance takes what a bursting flow has sent in a moment, from a bucket that had at least the given rate.

@@ -27,7 +27,7 @@ func (d *DemandDetector) addAt(rate network.Rate, samples int) {
 func TestABurstIsPricedOnlyWhileItLasts(t *testing.T) {
 	d := NewLightDetector()
 	for range 5 {
-		d.BeginBurst()
+		d.BeginBurst(0)
 		d.Glance(bytesAt(burstRate, glanceTime), glanceTime, burstRate)
 		d.addAt(burstRate, 1)
 		if d.DemandCap(burstRate) != 0 {
@@ -47,9 +47,9 @@ func TestABurstIsPricedOnlyWhileItLasts(t *testing.T) {
 
 func TestALongBurstIsATransfer(t *testing.T) {
 	d := NewLightDetector()
-	d.BeginBurst()
+	d.BeginBurst(0)
 	d.addAt(burstRate, int(longestBurst/burstSample))
-	if d.State() != Greedy || d.CanBurst(0) {
+	if d.State() != Greedy {
 		t.Errorf("the state is %d", d.State())
 	}
 }

@@ -136,10 +136,10 @@ func (l *Link) Available(deducted, reserved network.Rate) network.Rate {
 }
 
 // Schedulable is the capacity for the link's scheduler. If that has every node's flows, it holds
-// back those that no live agent answers for too, so only other traffic comes off.
-func (l *Link) Schedulable(reserved network.Rate, now time.Duration) network.Rate {
+// back those that no live agent answers for too, so only the load that bypasses it comes off.
+func (l *Link) Schedulable(bypassing, reserved network.Rate, now time.Duration) network.Rate {
 	if l.Schedule {
-		return Available(l.file, l.Capacity, l.offPath.Rate()+l.backlog.drainRate(l.Capacity), reserved, 0)
+		return Available(l.file, l.Capacity, bypassing+l.backlog.drainRate(l.Capacity), reserved, 0)
 	}
 	deduction, _ := l.Deduction(0, now)
 	return l.Available(deduction, reserved)

@@ -2,6 +2,7 @@ package paths
 
 import (
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 	"time"
@@ -19,6 +20,7 @@ type Learner struct {
 	// usage is what leaves a flow's bucket, or nil if it is not one of the node's.
 	usage     func(catalog.FlowID) *estimate.RateMeter
 	conflicts map[catalog.FlowID]conflict
+	missedBy  map[catalog.FlowID][]string
 }
 
 // conflict is how the traffic contradicts a declared path.
@@ -28,9 +30,18 @@ type conflict struct {
 	until   time.Duration
 }
 
-// NewLearner is for one version of the file.
+// NewLearner must be configured after each reload.
 func NewLearner(table *Table, usage func(catalog.FlowID) *estimate.RateMeter) *Learner {
-	return &Learner{table: table, usage: usage, conflicts: map[catalog.FlowID]conflict{}}
+	return &Learner{table: table, usage: usage, conflicts: map[catalog.FlowID]conflict{}, missedBy: map[catalog.FlowID][]string{}}
+}
+
+// Configure takes up the table's version of the file. A link goes on missing a flow until it says otherwise.
+func (l *Learner) Configure() {
+	clear(l.conflicts)
+	maps.DeleteFunc(l.missedBy, func(id catalog.FlowID, _ []string) bool {
+		flow := l.table.routing.Flow(id)
+		return flow == nil || flow.LearnsPath()
+	})
 }
 
 // Receive takes a link owner's observations, and returns the flows whose routes it has
@@ -104,6 +115,12 @@ func reviseShare(was float64, usage *estimate.RateMeter, o wire.FlowObservation,
 
 func (l *Learner) checkDeclared(flow *catalog.Flow, usage *estimate.RateMeter, link *catalog.Link, o wire.FlowObservation, now time.Duration) {
 	declared, sent := slices.Contains(flow.Path, link.Position), usage.Rate()
+	switch missed := slices.Contains(l.missedBy[flow.ID], link.Name); {
+	case !missed && declared && o.Absent && sentEnough(usage):
+		l.missedBy[flow.ID] = append(l.missedBy[flow.ID], link.Name)
+	case missed && !o.Absent:
+		l.missedBy[flow.ID] = slices.DeleteFunc(slices.Clone(l.missedBy[flow.ID]), func(name string) bool { return name == link.Name })
+	}
 	switch {
 	case declared && o.Absent && sentEnough(usage), !declared && sent > 0 && network.Rate(o.Rate) > offPathShare*sent:
 		l.conflicts[flow.ID] = conflict{link: link.Name, crosses: !declared, until: now + conflictLasts}
@@ -112,11 +129,8 @@ func (l *Learner) checkDeclared(flow *catalog.Flow, usage *estimate.RateMeter, l
 	}
 }
 
-// MissesLink reports whether a link on a flow's declared path has not seen what the flow sent.
-func (l *Learner) MissesLink(id catalog.FlowID) bool {
-	c, found := l.conflicts[id]
-	return found && !c.crosses
-}
+// MissedBy names the links on a flow's declared path that did not see what it last sent.
+func (l *Learner) MissedBy(id catalog.FlowID) []string { return l.missedBy[id] }
 
 // Conflict says how a flow's traffic contradicts its declared path, or is empty. A link does
 // not keep saying that a flow is absent, so that holds for as long as the flow sends.

@@ -30,8 +30,8 @@ type Allocator struct {
 	options  Options
 	method   method.FlowSide
 	catalog  *catalog.Catalog
-	// MissesLink reports whether a link on a flow's path does not recognise its packets.
-	MissesLink func(catalog.FlowID) bool
+	// MissedBy names the links on a flow's path that do not see its packets.
+	MissedBy func(catalog.FlowID) []string
 
 	// flows follows [catalog.Catalog.FlowsOf].
 	flows    []*flow
@@ -146,7 +146,7 @@ func (a *Allocator) allocate(now time.Duration) {
 	a.method.Flows().Rates(a.quotes, a.allocations)
 	uncounted := func(h *hop) bool { return h.priced() && h.owner.counted != a.round+1 }
 	for i, f := range a.flows {
-		f.hearSchedulers(a.endpoint.Name, a.MissesLink)
+		a.hearSchedulers(f)
 		if a.round >= a.firstUsable && len(f.hops) > 0 && !slices.ContainsFunc(f.hops, uncounted) {
 			f.assign(model.Rate(a.allocations[i]), a.price(f), len(a.flows), now)
 		}

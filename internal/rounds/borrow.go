@@ -1,10 +1,11 @@
 package rounds
 
 import (
+	"slices"
 	"time"
 
-	"github.com/fairway-net/fairway/internal/catalog"
 	"github.com/fairway-net/fairway/internal/estimate"
+	"github.com/fairway-net/fairway/internal/model"
 	"github.com/fairway-net/fairway/internal/sample"
 	"github.com/fairway-net/fairway/internal/wire"
 	"github.com/fairway-net/fairway/network"
@@ -15,7 +16,7 @@ import (
 
 // queues reports whether the hop's scheduler has the flow's packets.
 func (h *hop) queues(f *flow) bool {
-	return h.scheduling != wire.Unscheduled && h.priced() && h.states.Of(f.index) != wire.Bypassing && !f.missesLink
+	return h.scheduling != wire.Unscheduled && h.priced() && h.states.Of(f.index) != wire.Bypassing && !slices.Contains(f.missedBy, h.name)
 }
 
 // sharesOut reports whether it has those of all that the flow competes with, too.
@@ -26,25 +27,26 @@ func (h *hop) sharesOut(f *flow) bool {
 // canBorrow is false for a linear utility, whose share no scheduler can know, and for a flood.
 func (f *flow) canBorrow() bool { return !f.IsLinear() && f.flood.left == 0 }
 
-// hearSchedulers takes up what the links say of the flow.
-func (f *flow) hearSchedulers(node string, missesLink func(catalog.FlowID) bool) {
-	backlogged := false
+// hearSchedulers takes up what the links say of a flow, and reports whether it must have another bucket.
+func (a *Allocator) hearSchedulers(f *flow) (changed bool) {
+	backlogged, wasElsewhere := false, f.queuedElsewhere
 	f.queuedElsewhere = false
 	for _, h := range f.hops {
 		if h.scheduling == wire.Unscheduled {
 			continue
 		}
-		f.missesLink = missesLink(f.ID)
+		f.missedBy = a.MissedBy(f.ID)
 		if !h.queues(f) {
 			continue
 		}
-		state, elsewhere := h.states.Of(f.index), h.owner.Name != node
+		state, elsewhere := h.states.Of(f.index), h.owner.Name != a.endpoint.Name
 		backlogged, f.queuedElsewhere = backlogged || state != wire.Unhindered, f.queuedElsewhere || elsewhere
 		if state == wire.Overflowing && elsewhere && f.flood.left == 0 {
-			f.flood.left = floodHold
+			f.flood.left, changed = floodHold, true
 		}
 	}
 	f.detector.SetBacklogged(backlogged)
+	return changed || f.queuedElsewhere != wasElsewhere
 }
 
 // flood keeps a flow that ignores loss at its share, so that its excess takes up no link on
@@ -73,6 +75,9 @@ func (f *flow) watchFlood(s sample.Flow, elapsed time.Duration) (began bool) {
 // roomAt is how much more the flow could send before its n-th hop is full.
 func (f *flow) roomAt(n int) network.Rate { return f.hops[n].room / f.shareAt(n) }
 
+// most is all that the flow could use of its path: a quadratic utility has a peak.
+func (f *flow) most() network.Rate { return min(f.narrowest, model.Rate(f.model.Wants(0))) }
+
 // findCeiling is for a greedy flow. It has none unless the fullest of its links is one that queues it.
 // If another is as full, only the prices can tell its share.
 func (f *flow) findCeiling() network.Rate {
@@ -85,7 +90,7 @@ func (f *flow) findCeiling() network.Rate {
 	if !f.hops[fullest].queues(f) || !f.canBorrow() {
 		return 0
 	}
-	ceiling := f.narrowest
+	ceiling := f.most()
 	for n, h := range f.hops {
 		switch {
 		case n == fullest:
@@ -98,13 +103,20 @@ func (f *flow) findCeiling() network.Rate {
 	return f.bounded(ceiling)
 }
 
-// freeRate is what a light flow could send at the cost of no flow but those that schedulers hold to their shares.
-func (f *flow) freeRate(allocation network.Rate) network.Rate {
-	free := f.narrowest
+// freeRate is what a light flow could send at the cost of no flow but those that schedulers hold to
+// their shares. It has all the room on a path without one only around its bursts, since a bucket
+// stays as it is if the agent dies.
+func (f *flow) freeRate(allocation network.Rate, now time.Duration) network.Rate {
+	free, scheduled := f.most(), false
 	for n, h := range f.hops {
-		if !h.sharesOut(f) {
+		if h.sharesOut(f) {
+			scheduled = true
+		} else {
 			free = min(free, allocation+f.roomAt(n))
 		}
+	}
+	if !scheduled && now >= f.freeUntil {
+		return 0
 	}
 	return free
 }
@@ -116,7 +128,7 @@ func (f *flow) bucket() network.Rate { return max(f.rate, f.ceiling) }
 func (h *hop) addClaim(f *flow, share network.Rate) {
 	switch {
 	case !h.queues(f):
-		h.bypassed = true
+		h.bypassed = !h.schedulesAll // That one measures what passes it by.
 	case f.detector.State() == estimate.Light:
 		h.claimed += f.granted() * share
 	default:

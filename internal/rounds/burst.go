@@ -22,7 +22,8 @@ type glanced struct {
 // Watched reports whether Burst should be called for flow i.
 func (a *Allocator) Watched(i int) bool {
 	f := a.flows[i]
-	return !f.fallback && !a.options.DryRun && f.detector.CanBurst(f.roundTrip()) &&
+	state := f.detector.State()
+	return !f.fallback && !a.options.DryRun && (state == estimate.Light || state == estimate.Bursting) &&
 		slices.ContainsFunc(f.hops, func(h *hop) bool { return !h.sharesOut(f) })
 }
 
@@ -32,14 +33,20 @@ func (a *Allocator) Burst(i int, now time.Duration) error {
 	if !a.Watched(i) || f.detector.State() != estimate.Light {
 		return nil
 	}
-	f.detector.BeginBurst()
+	f.wake(now)
+	f.freeUntil, a.generation = now+freeLasts, a.generation+1
+	if free := f.freeRate(f.granted(), now); free > f.rate {
+		f.force(free)
+	}
+	if !f.detector.BeginBurst(f.roundTrip()) {
+		return nil
+	}
 	f.glanced = glanced{}
 	a.bursting = append(a.bursting, f)
 	a.turnedGreedy = append(a.turnedGreedy[:0], f)
 	for _, h := range f.hops {
 		h.turnedGreedy = 0
 	}
-	f.wake(now)
 	a.raiseEarly()
 	return a.callForRounds(now)
 }

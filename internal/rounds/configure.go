@@ -86,7 +86,7 @@ func (a *Allocator) hop(link *catalog.Link, earlier *Allocator, now time.Duratio
 	if h == nil || h.owner != o {
 		h = &hop{name: link.Name, owner: o, addedAfter: a.endpoint.Seq()}
 	}
-	h.index, h.usable, h.isBudget = len(a.hops), link.Usable, link.IsBudget()
+	h.index, h.usable, h.isBudget, h.schedulesAll = len(a.hops), link.Usable, link.IsBudget(), link.Schedule
 	a.hops, a.hopByName[h.name] = append(a.hops, h), h
 	o.hops = append(o.hops, h)
 	return h

@@ -16,6 +16,7 @@ func (a *Allocator) Observe(traffic *sample.Traffic, now time.Duration) error {
 	}
 	urgent, sending, tricklePart := false, 0, a.tricklePart()
 	for i, f := range a.flows {
+		urgent = a.hearSchedulers(f) || urgent
 		wasLight := f.detector.State() == estimate.Light
 		if a.options.DryRun {
 			f.detector.AddUnshaped(traffic.Flows[i], traffic.Elapsed)

@@ -36,9 +36,12 @@ type flow struct {
 	ceiling network.Rate
 	flood   flood
 	glanced glanced
-	// queuedElsewhere says that another node's scheduler has its packets, and missesLink that
-	// a link on its path does not recognise them.
-	queuedElsewhere, missesLink bool
+	// freeUntil is freeLasts after its latest burst.
+	freeUntil time.Duration
+	// queuedElsewhere says that another node's scheduler has its packets, and missedBy names the
+	// links on its path that do not see them.
+	queuedElsewhere bool
+	missedBy        []string
 	// satisfied says that a light flow got all of its demand in that round.
 	satisfied bool
 	// fallback says that it lacks a price that holds, and so is capped at its safe rate.
@@ -133,7 +136,7 @@ func (f *flow) granted() network.Rate {
 func (f *flow) assign(allocation network.Rate, price float64, flows int, now time.Duration) {
 	f.satisfied = f.demandCap > 0 && allocation >= satisfiedShare*f.demandCap
 	if f.demandCap > 0 {
-		f.setLightRate(f.lightRate(allocation, price, flows), flows, now)
+		f.setLightRate(f.lightRate(allocation, price, flows, now), flows, now)
 		return
 	}
 	// A greedy flow's rate falls at once, but rises only into its part of the room that the
@@ -148,13 +151,13 @@ func (f *flow) assign(allocation network.Rate, price float64, flows int, now tim
 }
 
 // lightRate is for the bucket of a light flow, which must not slow it.
-func (f *flow) lightRate(allocation network.Rate, price float64, flows int) network.Rate {
+func (f *flow) lightRate(allocation network.Rate, price float64, flows int, now time.Duration) network.Rate {
 	least := allocation
 	if f.satisfied {
 		least *= satisfiedMargin
 	}
 	part := network.Rate(min(max(likelyStarts/float64(flows), leastPart), mostPart))
-	rate := max(min(f.rateIfGreedy(price), max(part*f.narrowest, lightGrowth*f.demandCap)), least, f.freeRate(allocation))
+	rate := max(min(f.rateIfGreedy(price), max(part*f.narrowest, lightGrowth*f.demandCap)), least, f.freeRate(allocation, now))
 	if rate > idleRoom*allocation && rate < f.narrowest && math.Abs(float64(rate/f.rate)-1) < idleChange {
 		return f.rate
 	}

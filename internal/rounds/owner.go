@@ -23,11 +23,12 @@ type owner struct {
 
 // hop is a link as its flows know it.
 type hop struct {
-	name     string
-	index    int // Among the allocator's hops.
-	owner    *owner
-	usable   network.Rate
-	isBudget bool
+	name   string
+	index  int // Among the allocator's hops.
+	owner  *owner
+	usable network.Rate
+	// isBudget and schedulesAll are as in the file.
+	isBudget, schedulesAll bool
 	// quote and growth are the latest heard, and refused says that the owner left them out.
 	quote   solver.Quote
 	growth  float64

@@ -252,7 +252,16 @@ func (l *link) scheduling(node string) wire.Scheduling {
 
 // Schedulable is what link i has for its scheduler. It needs no rounds.
 func (p *Pricer) Schedulable(i int, now time.Duration) network.Rate {
-	return p.links[i].Schedulable(p.links[i].reserved, now)
+	l := p.links[i]
+	return l.Schedulable(l.scheduler.Bypassing(), l.reserved, now)
+}
+
+// Repeat sends a node the prices again, for what the schedulers have to say with them. That
+// calls for no round unless the node finds its demand changed.
+func (p *Pricer) Repeat(node string, now time.Duration) {
+	if r := p.reporterOf[node]; r != nil && r.Live() && r.reported {
+		r.Send(p.prices(r), now)
+	}
 }
 
 // Available is what link i has for managed flows.

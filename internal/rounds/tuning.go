@@ -78,6 +78,8 @@ const (
 const (
 	// A link with under leastRoom of its capacity to spare is full. That allows for prices that still move.
 	leastRoom = 0.005
+	// A light flow may use all the room on its path for freeLasts after a burst has begun.
+	freeLasts = time.Second
 	// A flood is held at its share until floodHold after the last sign of it. That is the time in which
 	// its own bucket must take over from the scheduler's word.
 	floodHold = 5 * time.Second

@@ -15,6 +15,7 @@ package scheduler
 
 import (
 	"math"
+	"reflect"
 	"slices"
 	"time"
 
@@ -63,7 +64,9 @@ type Scheduler struct {
 	// queued is the latest sample's list of the flows that have classes in the kernel.
 	queued []*catalog.Flow
 	// states is by node.
-	states map[string]wire.FlowStates
+	states    map[string]wire.FlowStates
+	toTell    []string
+	bypassing estimate.RateMeter
 
 	// leastPrice is that at which the lightest flow alone would fill the link. A lower one, as when all
 	// flows are held elsewhere, would not tell their weights apart.
@@ -83,7 +86,9 @@ type member struct {
 	// limit is the most that can come to its class, and share what it would get if it were backlogged now.
 	limit, guarantee, share network.Rate
 
-	detector backlogDetector
+	// bypasses says that others have classes and it has none, and seen that it has ever come to its class.
+	bypasses, seen bool
+	detector       backlogDetector
 	// latest is its part of the sample being taken.
 	latest sample.Flow
 	// usage is a mean over about a horizon.
@@ -104,6 +109,7 @@ func (s *Scheduler) Configure(c *catalog.Catalog, link *catalog.Link) {
 	for i, flow := range flows {
 		m := &s.members[i]
 		*m = earlier[flow.ID]
+		m.seen = m.seen && reflect.DeepEqual(m.Match, flow.Match)
 		m.Flow, m.class, m.model = flow, &s.Classes[i], model.Flow(flow.Flow, []int{0})
 		if m.activeUntil != 0 {
 			s.active = append(s.active, m)
@@ -127,24 +133,30 @@ func (s *Scheduler) setQueued(flows []*catalog.Flow) {
 	s.queued, s.states, s.reset = flows, map[string]wire.FlowStates{}, true
 	for i := range s.members {
 		m := &s.members[i]
-		switch {
-		case len(s.queued) == 0:
-			m.detector = backlogDetector{}
-		case len(flows) == 0 || flows[0] != m.Flow:
-			m.detector = backlogDetector{state: wire.Bypassing}
-		default:
+		m.bypasses = len(s.queued) > 0 && (len(flows) == 0 || flows[0] != m.Flow)
+		if len(flows) > 0 && !m.bypasses {
 			flows = flows[1:]
-			if m.detector.state == wire.Bypassing {
-				m.detector = backlogDetector{}
-			}
+		} else {
+			m.forget()
 		}
 		s.publish(m)
 	}
+	s.active = slices.DeleteFunc(s.active, func(m *member) bool { return m.activeUntil == 0 })
 }
 
+// publish brings up to date what the flow's node is told. A flow in transit that has never come may
+// be one that this node cannot recognise, so until then its source must go on holding it.
 func (s *Scheduler) publish(m *member) {
-	if states := s.states[m.Node]; states.Of(m.Index) != m.detector.state {
-		s.states[m.Node] = states.With(m.Index, m.detector.state)
+	state, states := m.detector.state, s.states[m.Node]
+	if m.bypasses || !m.seen && m.Node != s.link.Node {
+		state = wire.Bypassing
+	}
+	if states.Of(m.Index) == state {
+		return
+	}
+	s.states[m.Node] = states.With(m.Index, state)
+	if !slices.Contains(s.toTell, m.Node) {
+		s.toTell = append(s.toTell, m.Node)
 	}
 }
 
@@ -154,51 +166,57 @@ func (s *Scheduler) IsInForce() bool { return len(s.queued) > 0 }
 // States are those of a node's flows. They hold until the next call of Observe or Configure.
 func (s *Scheduler) States(node string) wire.FlowStates { return s.states[node] }
 
-// Observe takes a sample of the link, and reports whether that has changed a flow's state.
-func (s *Scheduler) Observe(link *sample.Link, elapsed, now time.Duration) (changed bool) {
+// Bypassing is the load on the link that has no class.
+func (s *Scheduler) Bypassing() network.Rate { return s.bypassing.Rate() }
+
+// Observe takes a sample of the link. It reports whether other flows have classes now, and otherwise
+// lists the nodes whose flows' states have changed. The list holds until the next call.
+func (s *Scheduler) Observe(link *sample.Link, elapsed, now time.Duration) (rearranged bool, toTell []string) {
+	s.toTell = s.toTell[:0]
 	if len(link.Scheduled) != len(s.queued) || s.IsInForce() && &link.Scheduled[0] != &s.queued[0] {
-		if changed = !slices.Equal(link.Scheduled, s.queued); changed {
+		if rearranged = !slices.Equal(link.Scheduled, s.queued); rearranged {
 			s.setQueued(link.Scheduled)
 		}
 		s.queued = link.Scheduled
 	}
 	if !s.IsInForce() || elapsed <= 0 {
-		return changed
+		return rearranged, nil
 	}
-	s.takeCrossings(link.Flows, now)
+	s.bypassing.Add(link.Unmatched+s.takeCrossings(link.Flows, now), elapsed)
 	level := s.level(elapsed)
 	s.active = slices.DeleteFunc(s.active, func(m *member) bool {
-		before := m.detector.state
+		before, seen := m.detector.state, m.seen
 		m.observe(level, s.link.Usable, elapsed, now)
-		if m.detector.state != before {
-			changed, s.outdated = true, true
+		if m.detector.state != before || !seen {
+			s.outdated = true
 			s.publish(m)
 		}
 		return m.activeUntil == 0
 	})
-	return changed
+	return rearranged, s.toTell
 }
 
-func (s *Scheduler) takeCrossings(crossings []sample.Crossing, now time.Duration) {
+// takeCrossings returns the bytes of the flows without a class.
+func (s *Scheduler) takeCrossings(crossings []sample.Crossing, now time.Duration) (bypassing uint64) {
 	next := 0
 	for _, c := range crossings {
 		// Samples tend to follow the file's order, which spares the search.
-		if next >= len(s.members) || s.members[next].Flow != c.Flow {
-			var found bool
-			if next, found = slices.BinarySearchFunc(s.members, c.Flow.Position, func(m member, position int) int { return m.Position - position }); !found {
-				continue
-			}
+		found := next < len(s.members) && s.members[next].Flow == c.Flow
+		if !found {
+			next, found = slices.BinarySearchFunc(s.members, c.Flow.Position, func(m member, position int) int { return m.Position - position })
+		}
+		if !found || s.members[next].bypasses {
+			bypassing += c.Bytes
+			continue
 		}
 		m := &s.members[next]
 		next++
-		if m.detector.state == wire.Bypassing {
-			continue
-		}
 		if m.activeUntil == 0 {
 			s.active, s.outdated = append(s.active, m), true
 		}
 		m.latest, m.activeUntil = sample.Flow{Offered: c.Offered, Sent: c.Bytes, Waited: c.Waited}, now+activeLasts
 	}
+	return bypassing
 }
 
 // level is the rate that a class could have borrowed for each frame of its quantum, in the sample
@@ -241,11 +259,13 @@ func (m *member) observe(level, capacity network.Rate, elapsed, now time.Duratio
 	m.detector.add(m.latest, float64(entitled)*elapsed.Seconds(), capacity, elapsed)
 	m.queue.observe(m.detector.isBacklogged(), entitled, now)
 	m.usage += (rateOf(m.latest.Sent, elapsed) - m.usage) * network.Rate(elapsed.Seconds()/(estimate.Horizon/2+elapsed).Seconds())
-	m.latest = sample.Flow{}
+	m.latest, m.seen = sample.Flow{}, true
 	if now >= m.activeUntil {
-		m.activeUntil, m.usage, m.detector = 0, 0, backlogDetector{}
+		m.forget()
 	}
 }
+
+func (m *member) forget() { m.activeUntil, m.usage, m.detector = 0, 0, backlogDetector{} }
 
 // Update takes what the link has for the classes and its price, and reports whether they or Rate
 // have changed.
@@ -259,7 +279,7 @@ func (s *Scheduler) Update(rate network.Rate, price float64, sources Sources, no
 		s.Rate, changed = rate, true
 	}
 	age := now - s.sharedAt
-	if due := s.outdated || len(s.active) > 0 && age >= refreshEvery; s.reset || due && age >= costPerFlow*time.Duration(len(s.members)) {
+	if due := s.outdated || len(s.active) > 0 && age >= refreshEvery; s.reset || due && age >= max(leastPause, costPerFlow*time.Duration(len(s.members))) {
 		changed = s.setClasses(price, sources, now) || changed
 		s.outdated, s.reset, s.sharedAt = false, false, now
 	}

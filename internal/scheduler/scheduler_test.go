@@ -51,7 +51,7 @@ func (r *rig) send(while time.Duration, mbit ...float64) {
 	link := sample.Link{Scheduled: r.flows}
 	for i, rate := range mbit {
 		if bytes := uint64(rate * 1e6 / 8 * sampleEvery.Seconds()); bytes > 0 {
-			link.Flows = append(link.Flows, sample.Crossing{Flow: r.flows[i], Bytes: bytes, Offered: bytes, Waited: bytes})
+			link.Flows = append(link.Flows, sample.Crossing{Flow: &r.catalog.Flows[i], Bytes: bytes, Offered: bytes, Waited: bytes})
 		}
 	}
 	for range while / sampleEvery {
@@ -156,10 +156,12 @@ func TestTheClassesOfIdleFlowsRest(t *testing.T) {
 
 func TestAFlowWithoutAClassLeavesItsGuaranteeToTheOthers(t *testing.T) {
 	r := newRig(t, "weight: 1", "weight: 3")
+	r.wantStates(t, wire.Bypassing, wire.Bypassing) // Neither has been seen.
+	r.send(time.Second, 25, 75)
 	r.flows = r.flows[:1]
-	r.send(time.Second)
+	r.send(2*time.Second, 25, 75)
 	r.wantStates(t, wire.Unhindered, wire.Bypassing)
-	if got := r.Classes[0].Guarantee; got < 89*network.Mbit {
-		t.Errorf("the other is sure of %v", got)
+	if got := r.Classes[0].Guarantee; got < 89*network.Mbit || math.Abs(float64(r.Bypassing()/network.Mbit)-75) > 0.1 {
+		t.Errorf("the other is sure of %v, and %v pass the classes by", got, r.Bypassing())
 	}
 }

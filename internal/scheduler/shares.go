@@ -6,7 +6,6 @@ import (
 
 	"github.com/fairway-net/fairway/internal/estimate"
 	"github.com/fairway-net/fairway/internal/model"
-	"github.com/fairway-net/fairway/internal/wire"
 	"github.com/fairway-net/fairway/network"
 )
 
@@ -47,7 +46,7 @@ func (s *Scheduler) findGuarantees(sources Sources) (price float64) {
 	}
 	price = clearingPrice(s.Rate, func(price float64) (sum network.Rate) {
 		for i := range s.members {
-			if m := &s.members[i]; m.detector.state != wire.Bypassing {
+			if m := &s.members[i]; !m.bypasses {
 				sum += m.wants(price)
 			}
 		}
@@ -105,7 +104,7 @@ func (s *Scheduler) findShares(price float64) (unit network.Rate) {
 			m.guarantee = min(m.guarantee, m.Min+guaranteedPart*(m.share-m.Min))
 		}
 		borrowed := m.share - m.guarantee
-		if m.detector.state != wire.Bypassing && borrowed > 0 {
+		if !m.bypasses && borrowed > 0 {
 			least, most = min(least, borrowed), max(most, borrowed)
 		}
 		needed := min(m.share, m.limit)

@@ -22,7 +22,8 @@ const (
 	tolerance = 0.005
 
 	// Shares are worked out again every refreshEvery while any flow is active, and after a change.
-	// For each flow, costPerFlow lies between two times, which holds that work under 1% of a core.
+	// Between two times lies leastPause, and costPerFlow for each flow, which holds that work under 1% of a core.
+	leastPause   = 20 * time.Millisecond
 	refreshEvery = 250 * time.Millisecond
 	costPerFlow  = 20 * time.Microsecond
 	// A flow is active for activeLasts after a packet. Among more than fewFlows, the class of

@@ -38,7 +38,7 @@ var classCounter = regexp.MustCompile(`class htb (\S+) .*\n Sent (\d+) bytes`)
 func (d *dumbbell) sentByClass() map[string]float64 {
 	sent := map[string]float64{}
 	for _, node := range []string{"s1", "s2"} {
-		for _, match := range classCounter.FindAllStringSubmatch(d.run(node, "tc -s class show dev fway2"), -1) {
+		for _, match := range classCounter.FindAllStringSubmatch(d.run(node, "tc -s class show dev fway2 parent fa17:"), -1) {
 			if bytes, _ := strconv.ParseFloat(match[2], 64); bytes > 0 {
 				sent[node+" "+match[1]] = 8 * bytes
 			}
