@@ -18,7 +18,7 @@ type Share struct {
 	// Quantum is its weight in what the guarantees leave, from 1 up. It is the number of
 	// full frames that it sends in its turn, so large ones keep the others waiting.
 	Quantum float64
-	// Paced halves what it may send at once, for a link that other buckets keep busy. A longer
+	// Paced cuts what it may send at once, for a link that other buckets keep busy. A longer
 	// burst would gain nothing there, and wait in front of the traffic that belongs to no flow.
 	Paced bool
 }
@@ -79,12 +79,7 @@ func (e *Egress) classFor(b Bucket) classParameters {
 	p := classParameters{rate: ceil, ceil: ceil, burst: tokens, ceilBurst: tokens, quantum: uint32(frame)}
 	if b.borrows() {
 		p.parent, p.rate, p.burst = linkID, min(toByteRate(b.Share.Guarantee), ceil), ticks(guaranteeBurst)
-		link := e.link.capacity
-		if b.Share.Paced {
-			link /= 2
-		}
-		p.quantum = quantum(b.Share.Quantum, frame)
-		p.ceilBurst = ticks(sharedBurst(ceil, link, frame))
+		p.quantum, p.ceilBurst = quantum(b.Share.Quantum, frame), ticks(sharedBurst(ceil, e.link.capacity, frame, b.Share.Paced))
 	}
 	return p
 }

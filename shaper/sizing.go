@@ -41,6 +41,8 @@ const (
 	// linkBurst rides out a late timer. Whatever of it the link cannot take at once waits
 	// there, in front of the traffic that belongs to no flow.
 	linkBurst = 5 * time.Millisecond
+	// pacedBurst takes its place for a bucket beside others that keep the link busy.
+	pacedBurst = 2 * time.Millisecond
 	// leastLinkPart keeps a link's rate at a hundredth of its capacity or more. HTB keeps a debt
 	// as a time, so one packet at a tiny rate would stop all borrowing for seconds after a rise.
 	leastLinkPart = 100
@@ -50,8 +52,12 @@ const (
 
 // sharedBurst is burst for the ceil of a bucket that borrows. It has no more bytes than the
 // link's, since within its guarantee nothing else keeps the bucket from flooding the link.
-func sharedBurst(ceil, capacity byteRate, frame uint64) time.Duration {
-	return time.Duration(min(float64(burst(ceil, frame)), float64(linkBurst)*max(float64(capacity)/float64(ceil), 1)))
+func sharedBurst(ceil, capacity byteRate, frame uint64, paced bool) time.Duration {
+	most := linkBurst
+	if paced {
+		most = pacedBurst
+	}
+	return time.Duration(min(float64(burst(ceil, frame)), float64(most)*max(float64(capacity)/float64(ceil), 1)))
 }
 
 // queueLimit is the most bytes that wait for tokens. Twenty milliseconds keep a
