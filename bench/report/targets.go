@@ -66,6 +66,8 @@ var targets = []target{
 	{"Bursts", " counted$", "x/htb-median", atMost(1.5)},
 	{"Bursts", " (scheduled|own)$", "ms-ping-p99", atMost(3)},
 	{"Bursts", " (scheduled|own)$", "%ping-lost", atMost(0)},
+	{"Bursts", " (scheduled|own)$", "ms-call-p99", atMost(3)},
+	{"Bursts", " (scheduled|own)$", "%call-lost", atMost(0)},
 	{"Bursts", " (counted|scheduled|own)$", "failed", atMost(0)},
 	{"Borrowing", "", "x/idle-reply", atMost(1.05)},
 	{"Borrowing", "", "ms/ping-99th", atMost(3)},
@@ -76,9 +78,9 @@ var targets = []target{
 	{"Connections", "^50 down and 2 up round robin$", "ms/round-trip-down", atMost(30)},
 	{"RoundRobin", "", "%rate/FIFO", atLeast(90)},
 	{"RoundRobin", "", "%rate/round-robin", atLeast(90)},
-	{"Replace", "^UDP$", "%lost/replace", atMost(1)},
-	{"Replace", "^TCP$", "x-htb/replace", atMost(1.5)},
-	{"Replace", "^small frames$", "%htb/replace", atLeast(90)},
+	{"Replace", "^mode htb UDP$", "%lost/replace", atMost(1)},
+	{"Replace", "^mode htb TCP$", "x-htb/replace", atMost(1.5)},
+	{"Replace", "^mode htb small frames$", "%htb/replace", atLeast(90)},
 	{"LongTransfers", "", "%worst", atMost(1)},
 }
 

@@ -13,6 +13,7 @@ import (
 
 // BenchmarkReplace limits what r sends to b in three ways, which take turns: with a plain root
 // HTB of one leaf under one parent, and with an agent under `root_qdisc: keep` and `replace`.
+// Its devices have one transmit queue, so `replace` is mode htb.
 //
 //   - %lost: of a blocking UDP sender on r that writes all it can into 50 Mbit/s.
 //   - ms: the round trip of a Cubic connection from r there.
@@ -30,7 +31,7 @@ func BenchmarkReplace(b *testing.B) {
 		{"TCP", "50mbit", "ms", "x-htb", 1, 3, (*lab).localRoundTrip},
 		{"small frames", "100gbit", "Mpps", "%htb", 100, 7, func(l *lab) float64 { return l.flood(firstFlowPort, traffic.SmallestFrame, 1) / 1e6 }},
 	} {
-		b.Run(row.name, func(b *testing.B) {
+		b.Run("mode htb/"+row.name, func(b *testing.B) {
 			l := newLab(b, "a-r", "r-b")
 			l.run("a", "ip link set to-r gso_max_segs 1")
 			results, ratios := map[string][]float64{}, map[string][]float64{}
