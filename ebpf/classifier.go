@@ -45,9 +45,8 @@ const (
 	// again when they return.
 	Divert Steering = iota
 	// Select makes [Programs.Classify] the filter of the interface's own root HTB, which knows
-	// what a bucket has sent. In place of that, Sent and Waited have the bytes that came to it
-	// without a socket. [Programs.Returned] or AttachTCX then only keeps a packet's priority
-	// from naming a class.
+	// what a bucket has sent: Sent and Waited are 0 for a flow that has one. [Programs.Returned]
+	// or AttachTCX then only keeps a packet's priority from naming a class.
 	Select
 	// Stamp gives each packet its time of departure, for the interface's fq qdiscs to honour.
 	// The classifier then holds the buckets itself: see [Classifier.SetPace].
@@ -71,6 +70,7 @@ type Flow struct {
 // Classifier is a loaded program and its counters. Once attached, it outlives
 // Close and the process, so that limits hold after a crash.
 type Classifier struct {
+	steering Steering
 	objects  objects
 	buckets  []uint16 // By flow.
 	counters counters
@@ -97,7 +97,7 @@ func loadFor(m machine, spec Spec) (*Classifier, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &Classifier{buckets: make([]uint16, len(spec.Flows))}
+	c := &Classifier{steering: spec.Steering, buckets: make([]uint16, len(spec.Flows))}
 	lastBucket := 0
 	for i, flow := range spec.Flows {
 		c.buckets[i] = flow.Bucket

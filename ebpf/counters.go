@@ -57,7 +57,9 @@ func (c *Classifier) Read(counts *Counts) error {
 	left := c.counters.byBucket()
 	for i, bucket := range c.buckets {
 		sent, waited := counts.Offered[i], uint64(0)
-		if bucket != 0 {
+		if bucket != 0 && c.steering == Select {
+			sent = 0
+		} else if bucket != 0 {
 			waited = left[2*int(bucket)+1]
 			if c.held != nil {
 				waited = c.held[bucket].departed
@@ -67,4 +69,13 @@ func (c *Classifier) Read(counts *Counts) error {
 		counts.Sent[i], counts.Waited[i] = sent, waited
 	}
 	return nil
+}
+
+// Socketless is the part of a flow's offered bytes that came to its bucket without a socket,
+// as forwarded packets do. It is 0 except under [Select], and after Close.
+func (c *Classifier) Socketless(flow int) uint64 {
+	if c.steering != Select || c.counters.memory == nil || c.buckets[flow] == 0 {
+		return 0
+	}
+	return c.counters.byBucket()[2*int(c.buckets[flow])+1]
 }

@@ -11,7 +11,7 @@ import (
 type QueuePrograms struct {
 	// RoundRobin selects a packet's queue inside its bucket.
 	RoundRobin int
-	// BucketApart takes the place of [Programs.Bucket] where the classes are numbered apart.
+	// BucketApart is [Programs.Bucket] for the classes under a link, which have other numbers.
 	BucketApart int
 }
 

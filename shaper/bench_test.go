@@ -2,6 +2,7 @@ package shaper_test
 
 import (
 	"fmt"
+	"slices"
 	"testing"
 	"time"
 
@@ -83,4 +84,37 @@ func (r *rig) rewrite(around network.Rate, while time.Duration) (allowed float64
 		allowed, last = allowed+float64(r.egress.Rate(1))*now.Sub(last).Seconds(), now
 	}
 	return allowed
+}
+
+// BenchmarkVerify has buckets of 2 Mbit/s, each with a sender that offers a part of that.
+func BenchmarkVerify(b *testing.B) {
+	const rate = 2 * network.Mbit
+	for _, count := range []int{2, 12} {
+		for _, percent := range []network.Rate{0, 50, 150} {
+			b.Run(fmt.Sprintf("%d buckets/%.0f%%", count, float64(percent)), func(b *testing.B) {
+				r, buckets := newRig(b), manyBuckets(count, rate)
+				r.divide(0, buckets...)
+				for i := 0; percent > 0 && i < count; i++ {
+					r.stream(traffic.Spec{Port: portOf(buckets[i].ID), UDP: rate * percent / 100})
+				}
+				var times []float64
+				for range 28 {
+					time.Sleep(50 * time.Millisecond)
+					began := time.Now()
+					Check(b, r.egress.Verify())
+					times = append(times, time.Since(began).Seconds())
+				}
+				// The first are of the onset. The rest are whole rotations, of which the middle mean counts.
+				var means []float64
+				for rotation := range slices.Chunk(times[4:], 8) {
+					sum := 0.0
+					for _, t := range rotation {
+						sum += t
+					}
+					means = append(means, sum/8)
+				}
+				b.ReportMetric(1e6*Median(means), "µs/check")
+			})
+		}
+	}
 }

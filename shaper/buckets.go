@@ -23,6 +23,9 @@ type Bucket struct {
 	RoundTrip time.Duration
 	// QueueTime, if not 0, sizes the queue in its place.
 	QueueTime time.Duration
+	// Local lengthens a queue without a QueueTime, so that this host's sockets block before it
+	// is full. That takes [Egress.PrepareRoot].
+	Local bool
 	// Share is zero for a bucket that stands alone. Any other needs [Egress.SetLink].
 	Share Share
 }
@@ -43,6 +46,8 @@ type bucketState struct {
 	classes, scratchClasses classes
 	link                    scheduler
 	numbers                 numbering
+	// other is as of the last listing. Both are zero unless a root qdisc has that class.
+	other, wantedOther otherClass
 	// strays are the minor numbers of classes that are numbered the other way.
 	strays []uint16
 	// count is that of the buckets last given.
@@ -52,8 +57,10 @@ type bucketState struct {
 	// changed is reused for each write. It has positions in the list of buckets.
 	changed []int
 	// verifiedAt has the times of the last two listings of the classes, the earlier first.
-	verifiedAt  [2]time.Time
-	fairQueues  support
+	verifiedAt [2]time.Time
+	fairQueues support
+	// programs is nil until UseQueuePrograms.
+	programs    *QueuePrograms
 	roundRobins roundRobins
 }
 

@@ -44,8 +44,7 @@ func (s *Shaper) Remove(ifindex int) (bool, error) {
 	}
 	devices, devicesErr := s.RemoveBuckets(ifindex)
 	root, rootErr := s.RemoveRoot(ifindex)
-	mq, mqErr := s.RemoveDepartures(ifindex)
-	return devices || root || mq || len(list.ours) > 0, errors.Join(err, devicesErr, rootErr, mqErr)
+	return devices || root || len(list.ours) > 0, errors.Join(err, devicesErr, rootErr)
 }
 
 // RemoveBuckets takes away the devices that Prepare made for an interface, once

@@ -14,7 +14,7 @@ import (
 )
 
 const (
-	// departuresHandle marks an mq qdisc as Fairway's. The fq on transmit queue n has handle n+1.
+	// departuresHandle marks an mq qdisc as Fairway's.
 	departuresHandle = 0xfa18 << 16
 
 	// horizon is how far ahead a stamp makes fq drop its packet. The classifier relies on that.
@@ -103,20 +103,18 @@ func (s *Shaper) checkFQ(ifindex int) error {
 	return nil
 }
 
-func mqRequest(messageType, flags uint16, ifindex int) request {
-	return request{messageType: messageType, flags: flags, kind: "mq", header: nl.TcMsg{
-		Ifindex: int32(ifindex), Parent: netlink.HANDLE_ROOT, Handle: departuresHandle,
-	}}
-}
+// fqHandle counts down from below the handles that the kernel gives out. The low ones must stay
+// free, or the kernel refuses `tc qdisc replace ... root handle 1:`.
+func fqHandle(queue int) uint32 { return handle(uint16(0x7fff - queue)) }
 
 // ensure leaves each fq that is there with its packets.
 func (d *Departures) ensure() error {
 	s, index := d.egress.shaper, d.egress.Index
-	if _, err := s.RemoveRoot(index); err != nil {
+	if _, err := s.removeRoot(htbRoot, index); err != nil {
 		return err
 	}
 	// Without NLM_F_REPLACE the kernel replaces only a default, even if another has just come.
-	err := s.conn.do(mqRequest(unix.RTM_NEWQDISC, unix.NLM_F_CREATE|unix.NLM_F_EXCL, index))
+	err := s.conn.do(mqRoot.request(unix.RTM_NEWQDISC, unix.NLM_F_CREATE|unix.NLM_F_EXCL, index))
 	if err != nil && !errors.Is(err, unix.EEXIST) {
 		return err
 	}
@@ -151,7 +149,7 @@ func (d *Departures) fqSettings() [6][2]uint32 {
 
 func (d *Departures) fqRequest(queue int) request {
 	r := request{messageType: unix.RTM_NEWQDISC, flags: unix.NLM_F_CREATE | unix.NLM_F_REPLACE, kind: "fq", header: nl.TcMsg{
-		Ifindex: int32(d.egress.Index), Parent: departuresHandle | uint32(queue+1), Handle: uint32(queue+1) << 16,
+		Ifindex: int32(d.egress.Index), Parent: departuresHandle | uint32(queue+1), Handle: fqHandle(queue),
 	}}
 	for _, setting := range d.fqSettings() {
 		r.options.add32(uint16(setting[0]), setting[1])
@@ -193,7 +191,7 @@ func kindOf(attributes []byte) string {
 }
 
 func (d *Departures) parse(queue int, handle uint32, attributes []byte) queueQdisc {
-	q := queueQdisc{handle: handle, own: handle == uint32(queue+1)<<16 && kindOf(attributes) == "fq"}
+	q := queueQdisc{handle: handle, own: handle == fqHandle(queue) && kindOf(attributes) == "fq"}
 	if !q.own {
 		return q
 	}
@@ -203,7 +201,7 @@ func (d *Departures) parse(queue int, handle uint32, attributes []byte) queueQdi
 		q.intact = q.intact && rtnetlink.Uint32(rtnetlink.Attribute(options, uint16(setting[0])), 0) == setting[1]
 	}
 	q.pacing = rtnetlink.Uint32(rtnetlink.Attribute(options, nl.TCA_FQ_RATE_ENABLE), 0)
-	q.drops = parseStatistics(attributes).drops
+	q.drops = parseCounts(attributes).drops
 	if own := rtnetlink.Attribute(rtnetlink.Attribute(attributes, nl.TCA_STATS2), nl.TCA_STATS_APP); len(own) >= horizonDropsAt+8 {
 		q.drops -= uint32(binary.NativeEndian.Uint64(own[horizonDropsAt:]))
 	}
@@ -236,14 +234,3 @@ func (d *Departures) Verify() error {
 // Dropped is the packets for which the qdiscs had no room, up to the last Verify. Those that
 // a bucket dropped are not among them.
 func (d *Departures) Dropped() uint64 { return d.dropped }
-
-// RemoveDepartures takes away the qdisc that PrepareDepartures made, and no other, whereupon
-// the kernel puts its default back. It reports whether there was one.
-func (s *Shaper) RemoveDepartures(ifindex int) (bool, error) {
-	// The kernel calls the request invalid if the root has another handle or kind.
-	err := s.conn.do(mqRequest(unix.RTM_DELQDISC, 0, ifindex))
-	if err != nil && !isNotFound(err) && !errors.Is(err, unix.EINVAL) {
-		return false, fmt.Errorf("removing the root qdisc: %w", err)
-	}
-	return err == nil, nil
-}

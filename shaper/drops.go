@@ -36,7 +36,9 @@ type dropCount struct {
 
 // mayHaveDropped reports whether a queue can have been full since the listing before the latest.
 func (h *history) mayHaveDropped(q queue) bool {
-	return h.latest.packets > 0 || h.latest.drops != h.dropped.ofClass || h.latest.sent-h.sent > uint64(q.limit)
+	// Unless its time was given, a queue holds more than a burst, and so fills only for want of tokens.
+	mayFill := h.latest.shortages != h.shortages || h.bucket.QueueTime > 0
+	return h.latest.packets > 0 || h.latest.drops != h.dropped.ofClass || mayFill && h.latest.sent-h.sent > uint64(q.limit)
 }
 
 // followQueues follows a listing of the classes. The kernel lists the qdiscs of all devices at

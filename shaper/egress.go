@@ -48,6 +48,21 @@ type Programs struct {
 	Classify, Returned, Bucket int
 }
 
+// QueuePrograms are the file descriptors of filters for the qdiscs. Package ebpf's type of the
+// same name converts to this one.
+type QueuePrograms struct {
+	RoundRobin, BucketApart int
+}
+
+// UseQueuePrograms comes before Prepare or PrepareRoot, and the programs must stay open.
+//
+// Buckets without fq_codel then serve their connections in turn. And if SetLink also comes before
+// Prepare, the classes are numbered so that an earlier version of this package can take them
+// over. Buckets that were numbered the other way lose their queued packets.
+func (e *Egress) UseQueuePrograms(programs QueuePrograms) {
+	e.programs, e.roundRobins.enabled = &programs, true
+}
+
 // Egress looks an interface up, and refuses one on which packets cannot be counted.
 // It changes nothing.
 func (s *Shaper) Egress(name string) (*Egress, error) {
@@ -87,6 +102,7 @@ func (e *Egress) Prepare() (back int, err error) {
 	if err := e.checkShapeable(); err != nil {
 		return 0, err
 	}
+	e.numbers.apart = e.programs != nil && e.link.capacity > 0
 	if e.buckets, err = e.ensureDevice(bucketsName(e.Index)); err != nil {
 		return 0, err
 	}
@@ -113,6 +129,9 @@ func (e *Egress) Attach(programs Programs) error {
 }
 
 func (e *Egress) attach(programs Programs) error {
+	if e.numbers.apart {
+		programs.Bucket = e.programs.BucketApart
+	}
 	if e.buckets != nil {
 		selects := programs.Bucket
 		if e.atRoot() {
@@ -280,6 +299,8 @@ func (e *Egress) Verify() error {
 		return err
 	case differed:
 		return fmt.Errorf("a token bucket of %s was changed or removed", e.Name)
+	case e.other != e.wantedOther:
+		return fmt.Errorf("the class of %s for the packets of no flow was changed or removed", e.Name)
 	}
 	return e.fitQueues()
 }

@@ -26,13 +26,11 @@ type statistics struct {
 
 // parseStatistics is for a bucket's class, which has the backlog of its TBF. In older kernels a
 // TBF takes the segments of a packet off its bytes without having added them, so that count runs
-// backwards for good. Where it cannot be true, the packets are taken for such segments.
+// backwards for good.
 func parseStatistics(attributes []byte) statistics {
-	const usualFrame = 1514
 	s := parseCounts(attributes)
-	if s.bytes < s.packets || uint64(s.bytes) > min(uint64(s.packets)*largestOffloaded, 1<<30) {
-		s.bytes, s.miscounted = s.packets*usualFrame, true
-	}
+	bytes := rtnetlink.Backlog(s.packets, s.bytes)
+	s.bytes, s.miscounted = bytes, bytes != s.bytes
 	return s
 }
 

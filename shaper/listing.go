@@ -26,6 +26,7 @@ func (e *Egress) list(r request, begin func(), visit func(*nl.TcMsg, []byte)) er
 type listing struct {
 	classes classes
 	link    classParameters
+	other   otherClass
 	strays  []uint16
 	// roundRobins has a bit for each place in the pool that is taken.
 	roundRobins uint64
@@ -51,6 +52,7 @@ func (e *Egress) readClasses() (differed bool, err error) {
 	differed = found.link != e.link.class || len(found.strays) != len(e.strays) || !slices.Equal(found.classes, e.classes)
 	e.classes, e.scratchClasses = found.classes, e.classes
 	e.link.class, e.strays, e.roundRobins.taken = found.link, found.strays, found.roundRobins
+	e.other = found.other
 	err = e.followQueues()
 	e.ageHistories()
 	return differed, err
@@ -73,6 +75,8 @@ func (e *Egress) noteClass(found *listing, header *nl.TcMsg, attributes []byte) 
 	switch id := e.numbers.bucketOfClass(minor); {
 	case minor == linkID:
 		found.link = parseClass(header, attributes)
+	case minor == otherID && e.atRoot():
+		found.other = otherClass{parseClass(header, attributes), below != 0}
 	case id != 0:
 		found.classes.grow(int(id))
 		c := &found.classes[id]

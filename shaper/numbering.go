@@ -29,11 +29,6 @@ type numbering struct {
 	highHandles bool
 }
 
-// NumberApart lets an earlier version of this package take the buckets over even though they
-// have shares. Call it before Prepare, and give Attach package ebpf's BucketApart for Bucket.
-// Buckets that were numbered the other way lose their queued packets.
-func (e *Egress) NumberApart() { e.numbers.apart = true }
-
 func (n numbering) lastID() uint16 {
 	if n.apart {
 		return lastApartID

@@ -2,7 +2,6 @@ package shaper
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"math"
 	"time"
@@ -47,6 +46,8 @@ func (e *Egress) queueFor(b Bucket) (q queue, mostLargest uint32) {
 	q.limit, mostLargest = queueLimit(usual, frame, b.RoundTrip), math.MaxUint32
 	if b.QueueTime > 0 {
 		q.limit = timedQueueLimit(usual, frame, b.QueueTime)
+	} else if b.Local {
+		q.limit = max(q.limit, localQueueLimit(usual))
 	}
 	if b.borrows() {
 		mostLargest = largestInTurn(quantum(b.Share.Quantum, frame), frame)
@@ -189,15 +190,9 @@ func (e *Egress) fitQueue(id uint16) error {
 		h.loseQueued()
 		e.dropQueue(id)
 	case r != nil && (h.busy || h.drops[0] != h.drops[1] || r.sending != 0):
-		intact, err := e.inspectRoundRobin(r, true)
-		if err != nil {
+		if err := e.checkRoundRobin(r, h); err != nil {
 			return err
 		}
-		if !intact {
-			return errors.New("one was changed or removed")
-		}
-		q, _ := e.queueFor(h.bucket)
-		e.fitRoundRobin(r, h.bucket, q)
 	case !h.busy:
 		return nil
 	}

@@ -9,8 +9,6 @@ import (
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
-
-	"github.com/fairway-net/fairway/internal/rtnetlink"
 )
 
 const (
@@ -29,7 +27,8 @@ const (
 // PrepareRoot is Prepare for buckets in the interface's own root qdisc, where packets keep
 // their socket. It takes the place of the kernel's default, which is of the given kind, and
 // fails if there is one that somebody configured. Packets without a bucket get a qdisc of
-// that kind again. For a root that is Fairway's already, the kind is "htb". Attach then needs a classifier that selects classes.
+// that kind again. For a root that is Fairway's already, the kind is "htb"; if it has lost
+// that qdisc, call RemoveRoot first. Attach then needs a classifier that selects classes.
 func (e *Egress) PrepareRoot(defaultKind string) error {
 	link, err := e.shaper.link(e.Name)
 	if err != nil {
@@ -41,7 +40,10 @@ func (e *Egress) PrepareRoot(defaultKind string) error {
 		return fmt.Errorf("replacing the root qdisc of %s: %w", e.Name, err)
 	}
 	e.numbers.highHandles = true
-	if _, err = e.readClasses(); err != nil {
+	if _, err = e.readClasses(); err == nil {
+		err = e.adoptOtherClass()
+	}
+	if err != nil {
 		e.buckets, e.numbers.highHandles = nil, false
 		return err
 	}
@@ -54,9 +56,17 @@ func (e *Egress) atRoot() bool { return e.buckets != nil && e.buckets.Attrs().In
 // diverts reports whether the buckets are on another device.
 func (e *Egress) diverts() bool { return e.buckets != nil && !e.atRoot() }
 
-func rootRequest(messageType, flags uint16, ifindex int) request {
-	return request{messageType: messageType, flags: flags, kind: "htb", header: nl.TcMsg{
-		Ifindex: int32(ifindex), Parent: netlink.HANDLE_ROOT, Handle: bucketsHandle,
+// ownRoot is a qdisc that Fairway puts at the root of an interface.
+type ownRoot struct {
+	kind   string
+	handle uint32
+}
+
+var htbRoot, mqRoot = ownRoot{"htb", bucketsHandle}, ownRoot{"mq", departuresHandle}
+
+func (r ownRoot) request(messageType, flags uint16, ifindex int) request {
+	return request{messageType: messageType, flags: flags, kind: r.kind, header: nl.TcMsg{
+		Ifindex: int32(ifindex), Parent: netlink.HANDLE_ROOT, Handle: r.handle,
 	}}
 }
 
@@ -69,7 +79,7 @@ func (e *Egress) ensureRoot(defaultKind string) error {
 		parameters.Defcls = otherID
 	}
 	// Without NLM_F_REPLACE the kernel replaces only a default, even if another has just come.
-	add := rootRequest(unix.RTM_NEWQDISC, unix.NLM_F_CREATE|unix.NLM_F_EXCL, e.Index)
+	add := htbRoot.request(unix.RTM_NEWQDISC, unix.NLM_F_CREATE|unix.NLM_F_EXCL, e.Index)
 	add.options.add(nl.TCA_HTB_INIT, parameters.Serialize())
 	add.options.add32(nl.TCA_HTB_DIRECT_QLEN, otherPackets)
 	err := e.shaper.conn.do(add)
@@ -82,17 +92,40 @@ func (e *Egress) ensureRoot(defaultKind string) error {
 		return nil
 	}
 	if err := e.addOtherClass(defaultKind); err != nil {
-		_, removeErr := e.shaper.RemoveRoot(e.Index)
+		_, removeErr := e.shaper.removeRoot(htbRoot, e.Index)
 		return errors.Join(err, removeErr)
 	}
 	return nil
 }
 
+// otherClass is what a listing shows of the class for the packets that have no bucket.
+type otherClass struct {
+	classParameters
+	// hasQueue says that it has a qdisc that was put there, whether by Fairway or by the user.
+	hasQueue bool
+}
+
+func (e *Egress) otherParameters() classParameters {
+	tokens := ticks(time.Second)
+	return classParameters{rate: otherRate, ceil: otherRate, burst: tokens, ceilBurst: tokens, quantum: otherQuantum * uint32(frameSize(e.mtu))}
+}
+
+// adoptOtherClass follows a listing, and undoes any change to the class.
+func (e *Egress) adoptOtherClass() error {
+	e.wantedOther = e.other
+	if e.other == (otherClass{}) || e.other.classParameters == e.otherParameters() {
+		return nil
+	}
+	e.wantedOther.classParameters = e.otherParameters()
+	if err := e.shaper.conn.do(classRequest(e.header(bucketsHandle, bucketsHandle|otherID), e.otherParameters())); err != nil {
+		return fmt.Errorf("restoring the class of %s for the packets of no flow: %w", e.Name, err)
+	}
+	return nil
+}
+
 func (e *Egress) addOtherClass(kind string) error {
-	conn, tokens := e.shaper.conn, ticks(time.Second)
-	header := e.header(bucketsHandle, bucketsHandle|otherID)
-	class := classParameters{rate: otherRate, ceil: otherRate, burst: tokens, ceilBurst: tokens, quantum: otherQuantum * uint32(frameSize(e.mtu))}
-	if err := conn.do(classRequest(header, class)); err != nil {
+	conn, header := e.shaper.conn, e.header(bucketsHandle, bucketsHandle|otherID)
+	if err := conn.do(classRequest(header, e.otherParameters())); err != nil {
 		return err
 	}
 	queue := request{messageType: unix.RTM_NEWQDISC, flags: unix.NLM_F_CREATE | unix.NLM_F_REPLACE, kind: kind, header: e.header(header.Handle, handle(otherID))}
@@ -125,11 +158,17 @@ func (e *Egress) checkRoot() error {
 	return nil
 }
 
-// RemoveRoot takes away the qdisc that PrepareRoot made, and no other, whereupon the kernel
-// puts its default back. It reports whether there was one.
+// RemoveRoot takes away the qdisc that PrepareRoot or PrepareDepartures made, and no other,
+// whereupon the kernel puts its default back. It reports whether there was one.
 func (s *Shaper) RemoveRoot(ifindex int) (bool, error) {
+	htb, htbErr := s.removeRoot(htbRoot, ifindex)
+	mq, mqErr := s.removeRoot(mqRoot, ifindex)
+	return htb || mq, errors.Join(htbErr, mqErr)
+}
+
+func (s *Shaper) removeRoot(root ownRoot, ifindex int) (bool, error) {
 	// The kernel calls the request invalid if the root has another handle or kind.
-	err := s.conn.do(rootRequest(unix.RTM_DELQDISC, 0, ifindex))
+	err := s.conn.do(root.request(unix.RTM_DELQDISC, 0, ifindex))
 	if err != nil && !isNotFound(err) && !errors.Is(err, unix.EINVAL) {
 		return false, fmt.Errorf("removing the root qdisc: %w", err)
 	}
@@ -151,7 +190,7 @@ func (e *Egress) ReadTraffic(visit func(id uint16, t Traffic)) error {
 	err := e.shaper.conn.dump(e.listRequest(bucketsHandle), func(header *nl.TcMsg, attributes []byte) {
 		if id := e.numbers.bucketOfClass(uint16(header.Handle)); id != 0 {
 			s := parseStatistics(attributes)
-			visit(id, Traffic{Sent: s.sent, Queued: uint64(rtnetlink.Backlog(s.packets, s.bytes))})
+			visit(id, Traffic{Sent: s.sent, Queued: uint64(s.bytes)})
 		}
 	})
 	if err != nil && !errors.Is(err, netlink.ErrDumpInterrupted) {

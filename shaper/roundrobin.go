@@ -2,6 +2,7 @@ package shaper
 
 import (
 	"encoding/binary"
+	"errors"
 	"math/bits"
 	"time"
 
@@ -24,14 +25,15 @@ const (
 	// that have queued get one while their queue is empty, and lose it after idleListings.
 	fewBuckets, idleListings = 16, 60
 
+	// steadyChecks pass without a look at a round robin whose traffic stays as it was.
+	steadyChecks = 7
+
 	// The pool has handles for so many, each a block: the TBF's, the HTB's and the FIFOs'.
 	poolSize, poolStart, blockSize = 64, 0xc000, 64
 )
 
 // roundRobins is the pool.
 type roundRobins struct {
-	// program is the filter's, if enabled.
-	program int
 	enabled bool
 	// taken has a bit for each place.
 	taken  uint64
@@ -48,18 +50,17 @@ type roundRobin struct {
 	// had some at the last two checks, the earlier first.
 	sending uint32
 	holding [2]uint32
+	// filled has a bit for each that was at least half full at the last check.
+	filled uint32
+	// rest is how many checks may yet be left out, and backlog the bucket's bytes at the last one.
+	rest    int
+	backlog uint32
 }
 
 // fifo has a FIFO's limit and its class's quantum, or zeros if unknown, and the bytes that it has sent.
 type fifo struct {
 	limit, quantum uint32
 	sent           uint64
-}
-
-// UseRoundRobin lets buckets without fq_codel serve their connections in turn. It takes package
-// ebpf's RoundRobin, which must stay open, and comes before the buckets.
-func (e *Egress) UseRoundRobin(program int) {
-	e.roundRobins.program, e.roundRobins.enabled = program, true
 }
 
 func inPool(major uint16) bool { return major >= poolStart && major < poolStart+poolSize*blockSize }
@@ -116,7 +117,7 @@ func (e *Egress) addRoundRobin(r *roundRobin, b Bucket, q queue) {
 func (e *Egress) writeRoundRobinFilter(r *roundRobin) {
 	f := filter{ifindex: e.buckets.Attrs().Index, parent: r.htb(), handle: firstHandle, priority: 1}
 	var options options
-	options.add32(nl.TCA_BPF_FD, uint32(e.roundRobins.program))
+	options.add32(nl.TCA_BPF_FD, uint32(e.programs.RoundRobin))
 	options.addText(nl.TCA_BPF_NAME, filterName)
 	options.add32(nl.TCA_BPF_CLASSID, r.htb())
 	options.add32(nl.TCA_BPF_FLAGS, nl.TCA_BPF_FLAG_ACT_DIRECT)
@@ -125,13 +126,38 @@ func (e *Egress) writeRoundRobinFilter(r *roundRobin) {
 	})
 }
 
+// checkRoundRobin follows a listing of the buckets, and fits the FIFOs to their traffic.
+func (e *Egress) checkRoundRobin(r *roundRobin, h *history) error {
+	q, _ := e.queueFor(h.bucket)
+	// One connection alone cannot exceed the limit. With a time given, a drop may call for a larger FIFO.
+	grown := h.latest.bytes > max(q.limit, r.backlog+r.backlog/2)
+	if r.rest > 0 && !grown && (h.bucket.QueueTime <= 0 || h.drops[0] == h.drops[1] && h.latest.packets == 0) {
+		r.rest--
+		return nil
+	}
+	intact, err := e.inspectRoundRobin(r, true)
+	if err != nil {
+		return err
+	}
+	if !intact {
+		return errors.New("one was changed or removed")
+	}
+	before := r.fifos
+	e.fitRoundRobin(r, h.bucket, q)
+	r.rest, r.backlog = 0, h.latest.bytes
+	if r.fifos == before && r.sending != 0 && r.holding[0] == r.holding[1] {
+		r.rest = steadyChecks
+	}
+	return nil
+}
+
 // inspectRoundRobin notes which FIFOs are in use, and reports whether all parts are there. A
 // periodic check also starts the next period.
 func (e *Egress) inspectRoundRobin(r *roundRobin, periodic bool) (intact bool, err error) {
 	if err := e.shaper.conn.flush(); err != nil {
 		return false, err
 	}
-	var found, holding uint32
+	var found, holding, filled uint32
 	if periodic {
 		r.sending = 0
 	}
@@ -145,6 +171,9 @@ func (e *Egress) inspectRoundRobin(r *roundRobin, periodic bool) (intact bool, e
 		if s.packets > 0 {
 			holding |= 1 << i
 		}
+		if s.packets > 0 && s.bytes >= r.fifos[i].limit/2 {
+			filled |= 1 << i
+		}
 		if s.packets > 0 || s.sent != r.fifos[i].sent {
 			r.sending |= 1 << i
 		}
@@ -153,7 +182,7 @@ func (e *Egress) inspectRoundRobin(r *roundRobin, periodic bool) (intact bool, e
 	if err != nil || !periodic {
 		return bits.OnesCount32(found) == fifos, err
 	}
-	r.holding = [2]uint32{r.holding[1], holding}
+	r.holding, r.filled = [2]uint32{r.holding[1], holding}, filled
 	filters, err := e.shaper.listFilters(e.buckets.Attrs().Index, r.htb())
 	return bits.OnesCount32(found) == fifos && len(filters.ours) == 1, err
 }
@@ -165,6 +194,21 @@ func (r *roundRobin) crowd(i int) int {
 		kind = ^kind
 	}
 	return max(bits.OnesCount32(r.holding[0]&r.holding[1]&kind), 1)
+}
+
+// timedCrowd is among how many FIFOs a queue whose time was given is divided, for one of them.
+// Only one that queues, or that has few others beside it, gets more than the spare part.
+func (r *roundRobin) timedCrowd(i int) int {
+	queueing := r.holding[0]&r.holding[1] | r.filled
+	crowd := bits.OnesCount32(queueing)
+	switch {
+	case r.sending&(1<<i) == 0:
+		return sparePart
+	case queueing&(1<<i) != 0:
+		return crowd
+	default:
+		return max(crowd, min(bits.OnesCount32(r.sending), sparePart))
+	}
 }
 
 // idleSlack is how many times too large a FIFO without packets may stay. One that is used is
@@ -179,9 +223,12 @@ func (e *Egress) fitRoundRobin(r *roundRobin, b Bucket, q queue) {
 		if i == fifos-1 {
 			quantum *= ackTurns
 		}
-		if r.sending&(1<<i) != 0 {
-			limit = crowdedLimit(q, r.crowd(i), b.QueueTime)
-		} else if f.limit >= limit-limit/4 && b.QueueTime <= 0 && (e.count > fewBuckets || f.limit/idleSlack <= limit) {
+		switch {
+		case b.QueueTime > 0:
+			limit = max(q.limit/uint32(r.timedCrowd(i)), q.largest)
+		case r.sending&(1<<i) != 0:
+			limit = crowdedLimit(q, r.crowd(i))
+		case f.limit >= limit-limit/4 && (e.count > fewBuckets || f.limit/idleSlack <= limit):
 			continue
 		}
 		if f.quantum < quantum-quantum/4 || f.quantum > 2*quantum {

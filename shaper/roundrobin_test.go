@@ -141,6 +141,43 @@ func TestACrowdSharesTheQueueTime(t *testing.T) {
 	})
 }
 
+func TestTheQueueTimeBoundsACrowdFromItsOnset(t *testing.T) {
+	const rate, queueTime, bytes = 2 * mbit, 200 * time.Millisecond, 50_000
+	r := newBusyRig(t, false, rate)
+	Check(t, r.egress.SetBuckets([]shaper.Bucket{{ID: 1, Rate: rate, QueueTime: queueTime}}))
+	senders := make([]net.Conn, 40)
+	for i := range senders {
+		conn, err := r.a.Dial("udp", netip.AddrPortFrom(r.b.IPv4, shapedPort).String())
+		Check(t, err)
+		t.Cleanup(func() { _ = conn.Close() })
+		senders[i] = conn
+	}
+	n := r.numbered()
+	queued := func(senders ...net.Conn) uint64 {
+		for range 60 {
+			for _, conn := range senders {
+				_, err := conn.Write(make([]byte, 1000))
+				Check(t, err)
+			}
+		}
+		Check(t, r.egress.Verify())
+		return r.egress.Queue(1).Bytes
+	}
+	// Such packets have ten FIFOs.
+	if got := queued(senders...); got > bytes*10/4 {
+		t.Errorf("%d bytes are queued at the onset, and %v are %d", got, queueTime, bytes)
+	}
+	if qdiscs := r.tc("qdisc show dev IFB"); strings.Count(qdiscs, "limit 12500b") > 32-5 {
+		t.Errorf("the first check has not shrunk the crowd's FIFOs:\n%s", qdiscs)
+	}
+	Eventually(t, func() error {
+		if got := queued(n.sender); got < bytes*3/4 || got > bytes {
+			return fmt.Errorf("a lone sender has %d bytes queued, want %d", got, bytes)
+		}
+		return nil
+	})
+}
+
 // BenchmarkRoundRobin times a small datagram from a local socket to the next host, through a bucket
 // in the root qdisc that is never short of tokens, and through a plain HTB class with a u32 filter.
 func BenchmarkRoundRobin(b *testing.B) {

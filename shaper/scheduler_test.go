@@ -31,9 +31,8 @@ func (r *rig) divide(capacity network.Rate, buckets ...shaper.Bucket) {
 	Check(r, err)
 	if capacity > 0 {
 		r.egress.SetLink(capacity, capacity)
-		r.egress.NumberApart()
 	}
-	queues := r.useRoundRobin()
+	r.useRoundRobin()
 	spec := ebpf.Spec{Ethernet: r.egress.Ethernet}
 	spec.Return, err = r.egress.Prepare()
 	Check(r, err)
@@ -46,11 +45,7 @@ func (r *rig) divide(capacity network.Rate, buckets ...shaper.Bucket) {
 	r.Cleanup(func() { _ = c.Close() })
 	r.classifier = c
 	Check(r, r.egress.AddBuckets(buckets))
-	programs := shaper.Programs(c.Programs())
-	if capacity > 0 {
-		programs.Bucket = queues.BucketApart
-	}
-	Check(r, r.egress.Attach(programs))
+	Check(r, r.egress.Attach(shaper.Programs(c.Programs())))
 	Check(r, r.egress.SetBuckets(buckets))
 }
 

@@ -72,17 +72,17 @@ func (r *rig) shape(name string, rate network.Rate) {
 	}
 }
 
-func (r *rig) useRoundRobin() ebpf.QueuePrograms {
+func (r *rig) useRoundRobin() {
 	r.Helper()
 	programs, err := ebpf.LoadQueuePrograms()
 	Check(r, err)
-	if !r.onlyFIFO {
-		r.egress.UseRoundRobin(programs.RoundRobin)
+	r.egress.UseQueuePrograms(shaper.QueuePrograms(programs))
+	if r.onlyFIFO {
+		r.egress.ForgoRoundRobin()
 	}
 	if r.withoutFQCodel {
 		r.egress.ForgoFQCodel()
 	}
-	return programs
 }
 
 func (r *rig) set(rate network.Rate) {

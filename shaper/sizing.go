@@ -80,6 +80,20 @@ func queueLimit(r byteRate, frame uint64, roundTrip time.Duration) uint32 {
 	return uint32(min(limit, 1<<30))
 }
 
+const (
+	// A socket blocks once its buffer is all in the queue, so a shorter queue drops its packets
+	// instead. The default buffer holds up to 208 KiB, and 140 KB of full frames. socketQueue
+	// has room for the first, and for twice the second, since fq_codel aims at half its limit.
+	socketQueue = 320 << 10
+	// longestSocketQueue bounds that in a slow bucket.
+	longestSocketQueue = 250 * time.Millisecond
+)
+
+// localQueueLimit is the least queue for a flow of this host's sockets.
+func localQueueLimit(r byteRate) uint32 {
+	return uint32(min(socketQueue, r.bytesIn(longestSocketQueue)))
+}
+
 // timedQueueLimit is queueLimit for a queue whose time is given.
 func timedQueueLimit(r byteRate, frame uint64, d time.Duration) uint32 {
 	return uint32(min(max(float64(r)*d.Seconds(), float64(leastFrames*frame)), 1<<30))
@@ -122,15 +136,15 @@ func quantum(frames float64, frame uint64) uint32 {
 }
 
 // crowdedLimit is the limit of one of a crowd of FIFOs that have standing queues. Alone it has the
-// whole queue. Many have three times that among them, unless its time was given: each has the drops
+// whole queue. Many have three times that among them: each has the drops
 // of its own connections, and they time out sooner in a short queue than in a part of a long one.
-func crowdedLimit(q queue, crowd int, queueTime time.Duration) uint32 {
-	limit := 3 * uint64(q.limit) / uint64(crowd+2)
-	if queueTime > 0 {
-		limit = uint64(q.limit) / uint64(crowd)
-	}
-	return max(uint32(limit), q.largest)
+func crowdedLimit(q queue, crowd int) uint32 {
+	return max(uint32(3*uint64(q.limit)/uint64(crowd+2)), q.largest)
 }
+
+// sparePart of a queue whose time was given is the limit of a FIFO that may be about to join a
+// crowd. The kernel has no limit for the sum, and a crowd is only seen at the next check.
+const sparePart = 4
 
 // packetTime is how long the largest packet takes.
 func packetTime(r byteRate, frame uint64) time.Duration {

@@ -352,13 +352,17 @@ func TestDepartureTimesFromAttachToCleanup(t *testing.T) {
 				"qdisc del dev to-b root",
 				"qdisc del dev to-b parent fa18:2",
 				"qdisc replace dev to-b parent fa18:1 handle 77: pfifo",
-				"qdisc change dev to-b parent fa18:1 handle 1: fq flow_limit 5",
+				"qdisc change dev to-b parent fa18:1 handle 7fff: fq flow_limit 5",
 			} {
 				p.tc(damage)
 				Eventually(t, noticesChange(pipeline))
 				pipeline = p.attachIn(datapath.DepartureTimes, iface, spec, pipeline)
 				holds()
 			}
+			p.tc("qdisc replace dev to-b root handle 1: pfifo") // No fq may have taken that handle.
+			Eventually(t, noticesChange(pipeline))
+			pipeline = p.attachIn(datapath.ViaIFB, iface, spec, pipeline)
+			p.tc("qdisc del dev to-b root")
 			for _, mode := range []datapath.Mode{datapath.ViaIFB, datapath.DepartureTimes} {
 				spec.ReplaceRoot = mode == datapath.DepartureTimes
 				pipeline = p.attachIn(mode, iface, spec, pipeline)

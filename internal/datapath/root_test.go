@@ -321,6 +321,46 @@ func TestOtherTrafficKeepsTheDefaultKindOfQueue(t *testing.T) {
 	}
 }
 
+func TestTheClassOfOtherTrafficIsRepaired(t *testing.T) {
+	t.Parallel()
+	p := newDevicePair(t)
+	p.connect("tun")
+	before, spec := State(t, p.hosts[0]), p.replacing(device, deviceRate)
+	pipeline := p.attachIn(datapath.RootHTB, device, spec)
+	other := func() string {
+		return p.tc("class show dev dev0 classid fa17:fffe") + p.tc("qdisc show dev dev0 parent fa17:fffe")
+	}
+	want := other()
+	for _, damage := range []string{
+		"class change dev dev0 classid fa17:fffe htb rate 8kbit",
+		"qdisc del dev dev0 parent fa17:fffe",
+		"class del dev dev0 classid fa17:fffe",
+	} {
+		p.tc(damage)
+		if _, err := pipeline.Verify(); err == nil || !strings.Contains(err.Error(), "packets of no flow") {
+			t.Errorf("after %q the check gives %v", damage, err)
+		}
+		pipeline = p.attachIn(datapath.RootHTB, device, spec, pipeline)
+		if got := other(); got != want || !strings.Contains(got, "leaf fffe:") {
+			t.Errorf("%q left\n%s\nin place of\n%s", damage, got, want)
+		}
+	}
+	p.expect(p.streamOverDevice(), deviceRate, pipeline)
+	Check(t, pipeline.Detach(&datapath.Counts{}))
+	p.unchanged(before)
+}
+
+func TestABondKeepsItsRoot(t *testing.T) {
+	t.Parallel()
+	p := newDevicePair(t)
+	p.connect("bond")
+	pipeline := p.attachIn(datapath.ViaIFB, device, p.replacing(device, deviceRate))
+	if reason := pipeline.Shaping().Reason; !strings.Contains(reason, "give the flows its ports") {
+		t.Errorf("the reason is %q", reason)
+	}
+	Check(t, pipeline.Detach(&datapath.Counts{}))
+}
+
 func TestTheRootsQueueIsReportedWithoutTheBuckets(t *testing.T) {
 	const slow = " tbf rate 1mbit burst 4k limit 20k"
 	for name, c := range map[string]struct {

@@ -45,6 +45,17 @@ func (h *Host) TransmitQueues(index int) int {
 	return int(channels.transmit + channels.combined)
 }
 
+// Aggregates reports whether an interface is a bond or a team. Such a device has many transmit
+// queues, but picks the one on which a packet was received, and the first for this host's own.
+func (h *Host) Aggregates(index int) bool {
+	h.hearEvents()
+	if h.loadInterfaces() != nil {
+		return false
+	}
+	i := h.interfaces[uint32(index)]
+	return i != nil && (i.kind == "bond" || i.kind == "team")
+}
+
 // SocketFeatures are what a device does only for packets that still have their socket. Each
 // field names a device that is set up for it, or is empty.
 type SocketFeatures struct {

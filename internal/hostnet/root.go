@@ -41,6 +41,8 @@ type Root struct {
 	// Bytes are queued, and Dropped is a running total of packets. For Fairway's HTB they
 	// are those of the traffic that has no bucket.
 	Bytes, Dropped uint32
+	// LostOtherQueue says that Fairway's HTB should have a class and a qdisc for that traffic, and does not.
+	LostOtherQueue bool
 }
 
 // IsOwnHTB reports whether it holds Fairway's buckets.
@@ -121,6 +123,7 @@ func (t *rootTracker) list(socket *rtnetlink.Socket) error {
 	}
 	for _, r := range t.followed {
 		r.Root = r.next
+		r.LostOtherQueue = r.defaultClass != 0 && !r.complete
 	}
 	t.dueAt = time.Now().Add(time.Duration(listed) * restPerQdisc)
 	return nil

@@ -1,6 +1,8 @@
 package linux
 
 import (
+	"fmt"
+
 	"github.com/fairway-net/fairway/ebpf"
 	"github.com/fairway-net/fairway/internal/datapath"
 	"github.com/fairway-net/fairway/shaper"
@@ -11,40 +13,25 @@ type htbClasses struct {
 	*shaper.Egress
 	// scheduled says that some of the buckets have shares.
 	scheduled bool
-	// apart says that the classes are numbered apart.
-	apart bool
 	// converted is reused for each write.
 	converted []shaper.Bucket
 }
 
-func newHTBClasses(egress *shaper.Egress, spec datapath.Spec) htbClasses {
-	h := htbClasses{Egress: egress, scheduled: spec.Scheduler.Capacity > 0 && len(spec.Buckets) > 0}
+func newHTBClasses(egress *shaper.Egress, spec datapath.Spec) (htbClasses, error) {
+	h := htbClasses{Egress: egress}
+	if len(spec.Buckets) == 0 {
+		return h, nil
+	}
+	queues, err := ebpf.LoadQueuePrograms()
+	if err != nil {
+		return h, fmt.Errorf("%s: %w", egress.Name, err)
+	}
+	egress.UseQueuePrograms(shaper.QueuePrograms(queues))
+	h.scheduled = spec.Scheduler.Capacity > 0
 	if h.scheduled {
 		egress.SetLink(spec.Scheduler.Capacity, spec.Scheduler.Rate)
 	}
-	return h
-}
-
-// Prepare sets up an IFB device. Any released agent can take that over, so shares on it
-// need their classes numbered apart.
-func (h *htbClasses) Prepare() (back int, err error) {
-	h.apart = h.scheduled
-	if h.apart {
-		h.NumberApart()
-	}
-	return h.Egress.Prepare()
-}
-
-// Attach is the shaper's, with the filter that fits the numbers of the classes.
-func (h *htbClasses) Attach(programs shaper.Programs) error {
-	if h.apart {
-		queues, err := ebpf.LoadQueuePrograms()
-		if err != nil {
-			return err
-		}
-		programs.Bucket = queues.BucketApart
-	}
-	return h.Egress.Attach(programs)
+	return h, nil
 }
 
 func (h *htbClasses) convert(buckets []datapath.Bucket) []shaper.Bucket {
@@ -55,20 +42,6 @@ func (h *htbClasses) convert(buckets []datapath.Bucket) []shaper.Bucket {
 		})
 	}
 	return h.converted
-}
-
-// addClasses removes none. It comes before setClasses.
-func (h *htbClasses) addClasses(buckets []datapath.Bucket) error {
-	queues, err := ebpf.LoadQueuePrograms()
-	if err != nil {
-		return err
-	}
-	h.UseRoundRobin(queues.RoundRobin)
-	return h.AddBuckets(h.convert(buckets))
-}
-
-func (h *htbClasses) setClasses(buckets []datapath.Bucket) error {
-	return h.SetBuckets(h.convert(buckets))
 }
 
 func (h *htbClasses) borrows() bool { return h.scheduled }

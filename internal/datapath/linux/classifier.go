@@ -65,6 +65,14 @@ func (k *kernel) loadClassifier(spec datapath.Spec, where placement) (_ *classif
 
 func (c *classifier) read(counts *datapath.Counts) error { return c.Read((*ebpf.Counts)(counts)) }
 
+// leaveTCX takes the classifier off the TCX hook. The rest is the shaper's to remove.
+func (c *classifier) leaveTCX(e *shaper.Egress) error {
+	if !e.NeedsTCX {
+		return nil
+	}
+	return c.DetachTCX(e.Index)
+}
+
 // watch is called with every change of rates, and only writes to memory.
 func (c *classifier) watch(buckets []datapath.Bucket) {
 	for i := range buckets {

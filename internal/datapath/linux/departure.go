@@ -51,7 +51,7 @@ func attachDepartures(k *kernel, egress *shaper.Egress, spec datapath.Spec, m *m
 		return nil, fmt.Errorf("%s: %w", p.Name, err)
 	}
 	if err := p.takeOver(spec.Buckets); err != nil {
-		return nil, errors.Join(err, p.detachTCX(), p.classifier.Close())
+		return nil, errors.Join(err, p.classifier.leaveTCX(p.Egress), p.classifier.Close())
 	}
 	return p, nil
 }
@@ -138,17 +138,5 @@ func (p *departurePipeline) readQueues() (bytes uint64) {
 }
 
 func (p *departurePipeline) Detach(last *datapath.Counts) error {
-	inPath := p.kernel.release(p.Index, p)
-	err := p.detachTCX()
-	if err == nil && inPath {
-		_, err = p.kernel.Remove(p.Index)
-	}
-	return errors.Join(err, p.Read(last), p.classifier.Close())
-}
-
-func (p *departurePipeline) detachTCX() error {
-	if !p.NeedsTCX {
-		return nil
-	}
-	return p.classifier.DetachTCX(p.Index)
+	return errors.Join(p.kernel.detach(p, p.Egress, p.classifier), p.Read(last), p.classifier.Close())
 }

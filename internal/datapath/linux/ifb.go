@@ -22,7 +22,10 @@ type ifbPipeline struct {
 }
 
 func attachIFB(k *kernel, egress *shaper.Egress, spec datapath.Spec, m *monitor) (_ *ifbPipeline, err error) {
-	p := &ifbPipeline{htbClasses: newHTBClasses(egress, spec), kernel: k, monitor: m}
+	p := &ifbPipeline{kernel: k, monitor: m}
+	if p.htbClasses, err = newHTBClasses(egress, spec); err != nil {
+		return nil, err
+	}
 	if p.NeedsTCX && !capable(0, unix.CAP_SYS_ADMIN) {
 		// Without it, a program on that hook could not be replaced or removed later.
 		return nil, fmt.Errorf("%s has an ingress qdisc, which leaves only the TCX hook, and that needs CAP_SYS_ADMIN; %s", p.Name, useClsact)
@@ -43,7 +46,7 @@ func attachIFB(k *kernel, egress *shaper.Egress, spec datapath.Spec, m *monitor)
 		return nil, fmt.Errorf("%s: %w", p.Name, err)
 	}
 	if err := p.takeOver(spec.Buckets); err != nil {
-		return nil, errors.Join(err, p.detachTCX(), p.classifier.Close())
+		return nil, errors.Join(err, p.classifier.leaveTCX(p.Egress), p.classifier.Close())
 	}
 	return p, nil
 }
@@ -52,7 +55,7 @@ func attachIFB(k *kernel, egress *shaper.Egress, spec datapath.Spec, m *monitor)
 // the earlier classifier used, so that no packet goes to one that is not there.
 func (p *ifbPipeline) takeOver(buckets []datapath.Bucket) error {
 	if len(buckets) > 0 {
-		if err := p.addClasses(buckets); err != nil {
+		if err := p.AddBuckets(p.convert(buckets)); err != nil {
 			return err
 		}
 	}
@@ -64,7 +67,7 @@ func (p *ifbPipeline) takeOver(buckets []datapath.Bucket) error {
 			return fmt.Errorf("%s has an ingress qdisc, which leaves only the TCX hook: %w; %s", p.Name, err, useClsact)
 		}
 	}
-	if err := p.kernel.removeRoots(p.Index); err != nil {
+	if _, err := p.kernel.RemoveRoot(p.Index); err != nil {
 		return fmt.Errorf("%s: %w", p.Name, err)
 	}
 	if len(buckets) > 0 {
@@ -76,7 +79,7 @@ func (p *ifbPipeline) takeOver(buckets []datapath.Bucket) error {
 
 func (p *ifbPipeline) SetBuckets(buckets []datapath.Bucket) error {
 	p.classifier.watch(buckets)
-	return p.setClasses(buckets)
+	return p.Egress.SetBuckets(p.convert(buckets))
 }
 
 func (p *ifbPipeline) Read(counts *datapath.Counts) error { return p.classifier.read(counts) }
@@ -93,20 +96,7 @@ func (p *ifbPipeline) Conflicts() ([]string, error) {
 }
 
 func (p *ifbPipeline) Detach(last *datapath.Counts) error {
-	inPath := p.kernel.release(p.Index, p)
-	err := p.detachTCX()
-	if err == nil && inPath {
-		_, err = p.kernel.Remove(p.Index)
-	}
-	return errors.Join(err, p.Read(last), p.classifier.Close())
-}
-
-// detachTCX takes the classifier off the TCX hook. The rest is the shaper's to remove.
-func (p *ifbPipeline) detachTCX() error {
-	if !p.NeedsTCX {
-		return nil
-	}
-	return p.classifier.DetachTCX(p.Index)
+	return errors.Join(p.kernel.detach(p, p.Egress, p.classifier), p.Read(last), p.classifier.Close())
 }
 
 func (p *ifbPipeline) Shaping() datapath.Shaping {

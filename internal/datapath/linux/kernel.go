@@ -89,20 +89,17 @@ func (k *kernel) Attach(at datapath.Attachment, spec datapath.Spec) (datapath.Pi
 	return p, nil
 }
 
-// removeRoots gives an interface its default root qdisc back, if it has one of Fairway's.
-func (k *kernel) removeRoots(index int) error {
-	_, htbErr := k.RemoveRoot(index)
-	_, mqErr := k.RemoveDepartures(index)
-	return errors.Join(htbErr, mqErr)
-}
-
-// release forgets a pipeline. It reports whether the interface was still that one's to restore.
-func (k *kernel) release(index int, p datapath.Pipeline) bool {
-	if k.attached[index] != p {
-		return false
+// detach forgets a pipeline, and restores its interface unless another has taken that over.
+func (k *kernel) detach(p datapath.Pipeline, e *shaper.Egress, c *classifier) error {
+	inPath := k.attached[e.Index] == p
+	if inPath {
+		delete(k.attached, e.Index)
 	}
-	delete(k.attached, index)
-	return true
+	err := c.leaveTCX(e)
+	if err == nil && inPath {
+		_, err = k.Remove(e.Index)
+	}
+	return err
 }
 
 // translate puts the datapath's error for a missing interface in place of the shaper's.

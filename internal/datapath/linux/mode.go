@@ -38,6 +38,8 @@ func (k *kernel) chooseMode(e *shaper.Egress, w wishes, root hostnet.Root) choic
 	switch queues := k.TransmitQueues(e.Index); {
 	case queues <= 1:
 		return choice{mode: datapath.RootHTB}
+	case k.Aggregates(e.Index):
+		return viaIFB("a bond or team sends all of this host's packets by one of its queues, so a root qdisc would put them under one lock; give the flows its ports")
 	case w.mustBorrow:
 		return viaIFB("its link is scheduled, which takes an HTB qdisc, and as the root that would put its %d transmit queues under one lock", queues)
 	default:

@@ -12,17 +12,6 @@ import (
 	"github.com/fairway-net/fairway/shaper"
 )
 
-const (
-	// A socket blocks once its buffer is all in the queue, so a shorter queue drops its packets
-	// instead. The default buffer holds up to 208 KiB, and 140 KB of full frames. socketQueue
-	// has room for the first, and for twice the second, since fq_codel aims at half its limit.
-	socketQueue = 320 << 10
-	// longestSocketQueue bounds that in a slow bucket.
-	longestSocketQueue = 250 * time.Millisecond
-	// The shaper gives a bucket a queue of queuedRoundTrips.
-	queuedRoundTrips = 3
-)
-
 // rootPipeline is a [datapath.Pipeline] whose HTB classes are in the interface's own root
 // qdisc, with the classifier as that qdisc's filter. Rate and Conflicts are the shaper's.
 type rootPipeline struct {
@@ -31,27 +20,31 @@ type rootPipeline struct {
 	classifier *classifier
 	monitor    *monitor
 	meter      classMeter
-	// given has the buckets as they were last set, and sized as they were written.
-	given, sized []datapath.Bucket
+	// given has the buckets as they were last set.
+	given []datapath.Bucket
 	// origins follows given.
 	origins []origin
 }
 
 // attachRoot gives a pipeline through IFB if the kernel refuses the root qdisc.
 func attachRoot(k *kernel, egress *shaper.Egress, spec datapath.Spec, m *monitor) (_ datapath.Pipeline, err error) {
-	if m.root.IsOwnMQ() { // Only the default shows what kind of queue other traffic should get.
-		if _, err = k.RemoveDepartures(egress.Index); err == nil {
+	if m.root.IsOwnMQ() || m.root.LostOtherQueue { // Only the default shows what kind of queue other traffic should get.
+		if _, err = k.RemoveRoot(egress.Index); err == nil {
 			m.root, err = k.ReadRoot(egress.Index)
 		}
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", egress.Name, err)
 		}
 	}
+	classes, err := newHTBClasses(egress, spec)
+	if err != nil {
+		return nil, err
+	}
 	if err := egress.PrepareRoot(m.root.PerQueue); err != nil {
 		m.refusal = fmt.Sprintf("of a failure in %v", err)
 		return attachIFB(k, egress, spec, m)
 	}
-	p := &rootPipeline{htbClasses: newHTBClasses(egress, spec), kernel: k, monitor: m, origins: make([]origin, len(spec.Buckets))}
+	p := &rootPipeline{htbClasses: classes, kernel: k, monitor: m, origins: make([]origin, len(spec.Buckets))}
 	p.meter = newClassMeter(egress.ReadTraffic, spec)
 	// One that diverts must not outlive its devices.
 	if !p.NeedsTCX || k.HasRelay(p.Index) && !capable(0, unix.CAP_SYS_ADMIN) {
@@ -63,7 +56,7 @@ func attachRoot(k *kernel, egress *shaper.Egress, spec datapath.Spec, m *monitor
 		return nil, fmt.Errorf("%s: %w", p.Name, err)
 	}
 	if err := p.takeOver(spec.Buckets); err != nil {
-		return nil, errors.Join(err, p.detachTCX(), p.classifier.Close())
+		return nil, errors.Join(err, p.classifier.leaveTCX(p.Egress), p.classifier.Close())
 	}
 	return p, nil
 }
@@ -75,7 +68,7 @@ func (p *rootPipeline) takeOver(buckets []datapath.Bucket) error {
 	if earlier != nil {
 		p.inheritOrigins(earlier, buckets)
 	}
-	if err := p.addClasses(p.size(buckets)); err != nil {
+	if err := p.AddBuckets(p.size(buckets)); err != nil {
 		return err
 	}
 	if err := p.meter.begin(time.Now()); err != nil {
@@ -111,31 +104,19 @@ func (p *rootPipeline) inheritOrigins(earlier *rootPipeline, buckets []datapath.
 }
 
 // size gives the flows of this host's sockets their longer queues.
-func (p *rootPipeline) size(buckets []datapath.Bucket) []datapath.Bucket {
-	p.sized = append(p.sized[:0], buckets...)
-	for i := range min(len(p.sized), len(p.origins)) {
-		if !p.origins[i].forwarded {
-			b := &p.sized[i]
-			seconds := min(8*socketQueue/float64(max(usualRate(b.Setting), shaper.MinRate)), longestSocketQueue.Seconds())
-			b.RoundTrip = max(b.RoundTrip, time.Duration(seconds*float64(time.Second))/queuedRoundTrips)
-		}
+func (p *rootPipeline) size(buckets []datapath.Bucket) []shaper.Bucket {
+	sized := p.convert(buckets)
+	for i := range min(len(sized), len(p.origins)) {
+		sized[i].Local = !p.origins[i].forwarded
 	}
-	return p.sized
-}
-
-// usualRate is the one for which a queue is sized.
-func usualRate(s datapath.Setting) network.Rate {
-	if s.Share == (datapath.Share{}) {
-		return s.Rate
-	}
-	return min(max(s.Share.Usual, s.Share.Guarantee), s.Rate)
+	return sized
 }
 
 func (p *rootPipeline) SetBuckets(buckets []datapath.Bucket) error {
 	p.given = append(p.given[:0], buckets...)
 	p.classifier.watch(buckets)
 	p.meter.setRates(buckets)
-	return p.setClasses(p.size(buckets))
+	return p.Egress.SetBuckets(p.size(buckets))
 }
 
 func (p *rootPipeline) SetLinkRate(rate network.Rate) error {
@@ -147,14 +128,13 @@ func (p *rootPipeline) Read(counts *datapath.Counts) error {
 	if err := p.classifier.read(counts); err != nil {
 		return err
 	}
-	// This classifier has in Waited the bytes that had no socket.
 	resize := false
 	for i := range min(len(p.given), len(p.origins)) {
 		flow := p.given[i].Flow
-		resize = p.origins[i].observe(counts.Offered[flow], counts.Waited[flow]) || resize
+		resize = p.origins[i].observe(counts.Offered[flow], p.classifier.Socketless(flow)) || resize
 	}
 	if resize && !p.meter.ended {
-		_ = p.setClasses(p.size(p.given)) // Until a later write succeeds, the queue keeps its size.
+		_ = p.Egress.SetBuckets(p.size(p.given)) // Until a later write succeeds, the queue keeps its size.
 	}
 	return p.meter.read(counts, time.Now())
 }
@@ -166,18 +146,6 @@ func (p *rootPipeline) Shaping() datapath.Shaping {
 }
 
 func (p *rootPipeline) Detach(last *datapath.Counts) error {
-	inPath := p.kernel.release(p.Index, p)
 	p.meter.end() // The classes take their counts with them.
-	err := p.detachTCX()
-	if err == nil && inPath {
-		_, err = p.kernel.Remove(p.Index)
-	}
-	return errors.Join(err, p.Read(last), p.classifier.Close())
-}
-
-func (p *rootPipeline) detachTCX() error {
-	if !p.NeedsTCX {
-		return nil
-	}
-	return p.classifier.DetachTCX(p.Index)
+	return errors.Join(p.kernel.detach(p, p.Egress, p.classifier), p.Read(last), p.classifier.Close())
 }
