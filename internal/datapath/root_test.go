@@ -247,7 +247,7 @@ func TestTheModeFollowsTheRootQdisc(t *testing.T) {
 
 func TestRootsThatStay(t *testing.T) {
 	for name, c := range map[string]struct{ setUp, reason string }{
-		"a configured default": {"tc qdisc add dev e0 root pfifo_fast", "pfifo_fast 8"},
+		"a configured default": {"tc qdisc add dev e0 root pfifo_fast", "qdisc, pfifo_fast "},
 		"an HTB":               {"tc qdisc add dev e0 root handle 7: htb", "htb 7:"},
 		"never up":             {"ip link set e0 down", "it is down"},
 		"two queues":           {"ip link set e0 up", "2 transmit queues"},
