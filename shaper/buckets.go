@@ -42,6 +42,9 @@ func (b Bucket) usualRate() byteRate {
 
 // bucketState is what an Egress knows of its buckets.
 type bucketState struct {
+	// queuesDue says that the qdiscs should be listed, once queuesCredit covers all the buckets.
+	queuesDue    bool
+	queuesCredit int
 	// scratchClasses takes the next listing of the classes.
 	classes, scratchClasses classes
 	link                    scheduler

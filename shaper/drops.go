@@ -21,7 +21,7 @@ func (e *Egress) Queue(id uint16) Queue {
 		return Queue{}
 	}
 	h := e.history(id)
-	return Queue{Bytes: uint64(h.latest.bytes), Dropped: h.dropped.total}
+	return Queue{Bytes: uint64(h.latest.bytes), Dropped: h.dropped.total + uint64(h.latest.drops-h.dropped.ofClass)}
 }
 
 // dropCount adds up the drops of the queues that a bucket has had.
@@ -41,15 +41,23 @@ func (h *history) mayHaveDropped(q queue) bool {
 	return h.latest.packets > 0 || h.latest.drops != h.dropped.ofClass || mayFill && h.latest.sent-h.sent > uint64(q.limit)
 }
 
+// listedPerCheck bounds the cost of the qdiscs' listings: more buckets are listed less often. In
+// between, what their classes count has to do.
+const listedPerCheck = 1000
+
 // followQueues follows a listing of the classes. The kernel lists the qdiscs of all devices at
 // once, so it is not asked while no queue has packets or can have dropped any.
 func (e *Egress) followQueues() error {
-	for id := range e.classes {
-		if c := &e.classes[id]; c.tbf != 0 && e.history(uint16(id)).mayHaveDropped(c.queue) {
-			return e.readQueues()
-		}
+	for id := 0; id < len(e.classes) && !e.queuesDue; id++ {
+		c := &e.classes[id]
+		e.queuesDue = c.tbf != 0 && e.history(uint16(id)).mayHaveDropped(c.queue)
 	}
-	return nil
+	e.queuesCredit = min(e.queuesCredit+listedPerCheck, len(e.classes))
+	if !e.queuesDue || e.queuesCredit < len(e.classes) && !e.verifiedAt[1].IsZero() {
+		return nil
+	}
+	e.queuesDue, e.queuesCredit = false, 0
+	return e.readQueues()
 }
 
 // readQueues takes the drops from each bucket's TBF, and the true bytes from the qdisc under that.

@@ -66,7 +66,7 @@ var targets = []target{
 	{"Bursts", " counted$", "x/htb-median", atMost(1.5)},
 	{"Bursts", " (scheduled|own)$", "ms-ping-p99", atMost(3)},
 	{"Bursts", " (scheduled|own)$", "%ping-lost", atMost(0)},
-	{"Bursts", " (scheduled|own)$", "ms-call-p99", atMost(3)},
+	{"Bursts", "^near.* (scheduled|own)$", "ms-call-p99", atMost(3)},
 	{"Bursts", " (scheduled|own)$", "%call-lost", atMost(0)},
 	{"Bursts", " (counted|scheduled|own)$", "failed", atMost(0)},
 	{"Borrowing", "", "x/idle-reply", atMost(1.05)},

@@ -9,9 +9,14 @@ import (
 // objects are measured for longer the rarer they are.
 var objects = []struct {
 	name  string
-	size  int
+	sizes []int
 	while time.Duration
-}{{"10KB", 10e3, 6 * time.Second}, {"200KB", 200e3, 16 * time.Second}, {"2MB", 2e6, 30 * time.Second}}
+}{
+	{"10KB", []int{10e3}, 6 * time.Second},
+	{"200KB", []int{200e3}, 16 * time.Second},
+	{"2MB", []int{2e6}, 30 * time.Second},
+	{"mixed", []int{10e3, 200e3, 2e6}, 12 * time.Second},
+}
 
 // webLoads are in percent of the link.
 var webLoads = []int{10, 40}
@@ -30,7 +35,7 @@ func (t webTraffic) besideHTB() (h heat) {
 	return h
 }
 
-// BenchmarkWeb has nginx answer requests for one object, at weight 9, beside a bulk flow
+// BenchmarkWeb has nginx answer requests for one object, or for all three, at weight 9, beside a bulk flow
 // at weight 1 on 50 Mbit/s. Both use cubic, with offloads on. Requests arrive as a Poisson
 // process with as many events as make up the load, the same for every contender, whether or
 // not earlier ones are answered. Connections are kept, and one is added when all are busy.
@@ -53,7 +58,7 @@ func BenchmarkWeb(b *testing.B) {
 		for _, object := range objects {
 			for _, load := range webLoads {
 				b.Run(fmt.Sprintf("%s/%s/%d%%", distance.name, object.name, load), func(b *testing.B) {
-					t := webTraffic{far: distance.far, size: object.size, load: float64(load) / 100, bulk: true, while: measuring(object.while)}
+					t := webTraffic{far: distance.far, sizes: object.sizes, load: float64(load) / 100, bulk: true, while: measuring(object.while)}
 					t.besideHTB().run(b, againstHTB...)
 				})
 			}
@@ -69,7 +74,7 @@ func BenchmarkIdleLink(b *testing.B) {
 			b.Run(distance.name+"/"+object.name, func(b *testing.B) {
 				var h heat // The links are mostly idle, so one heat has room for both loads.
 				for _, load := range webLoads {
-					t := webTraffic{far: distance.far, size: object.size, load: float64(load) / 100, while: measuring(object.while)}
+					t := webTraffic{far: distance.far, sizes: object.sizes, load: float64(load) / 100, while: measuring(object.while)}
 					for _, s := range sharings {
 						if s.htb {
 							continue
@@ -103,11 +108,11 @@ func BenchmarkBursts(b *testing.B) {
 	const while = 15 * time.Second
 	for _, distance := range distances {
 		b.Run(distance.name+"/video", func(b *testing.B) {
-			t := webTraffic{far: distance.far, size: 300e3, pause: 100 * time.Millisecond, bulk: true, pings: true, while: measuring(while)}
+			t := webTraffic{far: distance.far, sizes: []int{300e3}, pause: 100 * time.Millisecond, bulk: true, pings: true, while: measuring(while)}
 			t.besideHTB().run(b, againstHTB...)
 		})
 		b.Run(distance.name+"/call", func(b *testing.B) {
-			t := webTraffic{far: distance.far, size: 200e3, load: 0.4, bulk: true, call: true, while: measuring(while)}
+			t := webTraffic{far: distance.far, sizes: []int{200e3}, load: 0.4, bulk: true, call: true, while: measuring(while)}
 			t.besideHTB().run(b, againstHTB...)
 		})
 	}

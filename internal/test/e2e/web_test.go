@@ -8,6 +8,8 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"slices"
+	"strconv"
 	"strings"
 	"sync"
 	"testing"
@@ -86,8 +88,8 @@ func scheduleKey(schedule bool) string {
 // webTraffic is what crosses the link.
 type webTraffic struct {
 	far bool
-	// size is the object's, in bytes.
-	size int
+	// sizes are the objects', in bytes. Each makes an equal part of the load.
+	sizes []int
 	// load is the share of the link that random requests ask for. If it is 0, one request
 	// follows the other after a pause.
 	load              float64
@@ -104,7 +106,7 @@ type webLab struct {
 }
 
 func (t webTraffic) entrant(s sharing) entrant {
-	return entrant{name: s.name, late: s.own && t.size < smallObject, setUp: func(b *testing.B, seed uint64) (*lab, func() (outcome, error)) {
+	return entrant{name: s.name, late: s.own && slices.Min(t.sizes) < smallObject, setUp: func(b *testing.B, seed uint64) (*lab, func() (outcome, error)) {
 		w := newWebLab(b, t, s)
 		return w.lab, func() (outcome, error) { return w.measure(seed) }
 	}}
@@ -133,7 +135,7 @@ func newWebLab(b testing.TB, t webTraffic, s sharing) *webLab {
 	l.write(strings.NewReplacer("SERVER", server, "CLIENT", client, " SCHEDULE", scheduleKey(s.schedule)).Replace(file))
 	// nginx cannot choose its congestion control, and a namespace's default may not be free to.
 	l.run(server, fmt.Sprintf("ip route replace $%s via $%s dev to-%[2]s onlink congctl cubic", client, gateway))
-	l.startNginx(server, t.size)
+	l.startNginx(server, t.sizes)
 	switch {
 	case s.htb:
 		l.borrowAtLinks(webQueue)
@@ -165,11 +167,13 @@ http {
 }
 `
 
-// startNginx serves /object, of that many bytes.
-func (l *lab) startNginx(host string, size int) {
+// startNginx serves an object of each size in bytes, under that number.
+func (l *lab) startNginx(host string, sizes []int) {
 	folder := l.TempDir()
 	Check(l, os.WriteFile(filepath.Join(folder, "nginx.conf"), []byte(nginxFile), 0o600))
-	Check(l, os.WriteFile(filepath.Join(folder, "object"), make([]byte, size), 0o600))
+	for _, size := range sizes {
+		Check(l, os.WriteFile(filepath.Join(folder, strconv.Itoa(size)), make([]byte, size), 0o600))
+	}
 	nginx := l.spawn(host, "nginx", "-p", folder, "-c", "nginx.conf", "-e", "stderr")
 	Eventually(l, func() error {
 		conn, err := l.hosts[host].Dial("tcp", l.expand("$"+host+":80"))
@@ -200,17 +204,28 @@ func (w *webLab) measure(seed uint64) (outcome, error) {
 		}
 		defer bulk.Stop()
 	}
-	client := traffic.NewClient(w.dial, fmt.Sprintf("http://%s/object", w.server.IPv4), w.size, webTimeout)
-	defer client.Close()
 
 	from := time.Now().Add(webWarmUp)
 	var (
 		running     sync.WaitGroup
-		replies     []traffic.Reply
-		err         error
+		clients     = make([]*traffic.Client, len(w.sizes))
+		replies     = make([][]traffic.Reply, len(w.sizes))
+		failures    = make([]error, len(w.sizes))
 		pings, call delays
 	)
-	running.Go(func() { replies, err = w.request(client, seed, from) })
+	for i, size := range w.sizes {
+		clients[i] = traffic.NewClient(w.dial, fmt.Sprintf("http://%s/%d", w.server.IPv4, size), size, webTimeout)
+		defer clients[i].Close()
+		running.Go(func() {
+			replies[i], failures[i] = w.request(clients[i], size, rand.New(rand.NewPCG(seed, uint64(i))), from)
+		})
+	}
+	delivered := func() (bits float64) {
+		for _, c := range clients {
+			bits += c.Delivered()
+		}
+		return bits
+	}
 	time.Sleep(time.Until(from))
 	if w.pings {
 		running.Go(func() {
@@ -222,17 +237,18 @@ func (w *webLab) measure(seed uint64) (outcome, error) {
 			call.measure(traffic.Train{From: w.server, To: w.client, Port: 5004, Payload: 172, Interval: 20 * time.Millisecond}, w.while)
 		})
 	}
-	before, fetched := traffic.SnapArrivals(bulk), client.Delivered()
+	before, fetched := traffic.SnapArrivals(bulk), delivered()
 	time.Sleep(w.while)
 	after := traffic.SnapArrivals(bulk)
-	bulkRate, webRate := after.Since(before)[0], network.Rate((client.Delivered()-fetched)/after.At.Sub(before.At).Seconds())
+	bulkRate, webRate := after.Since(before)[0], network.Rate((delivered()-fetched)/after.At.Sub(before.At).Seconds())
 	running.Wait()
 
 	o := outcome{
 		figures: map[string]float64{"%use": 100 * float64((bulkRate+webRate)/webCapacity)},
 		details: []string{fmt.Sprintf("web %v, bulk %v", webRate, bulkRate)},
 	}
-	if err := errors.Join(err, o.addReplies(replies, from)); err != nil {
+	err := errors.Join(append(failures, o.addReplies(slices.Concat(replies...), from))...)
+	if err != nil {
 		return o, err
 	}
 	if w.pings {
@@ -252,11 +268,11 @@ func (t webTraffic) cable() time.Duration {
 }
 
 // request keeps the client busy from now, through the warm-up that ends at from, to the end.
-func (w *webLab) request(client *traffic.Client, seed uint64, from time.Time) ([]traffic.Reply, error) {
+func (w *webLab) request(client *traffic.Client, size int, random *rand.Rand, from time.Time) ([]traffic.Reply, error) {
 	if w.load == 0 {
 		return client.ClosedLoop(w.Context(), w.pause, from.Add(w.while)), nil
 	}
-	random, perSecond := rand.New(rand.NewPCG(seed, 0)), w.load*float64(webCapacity)/traffic.FrameBits(w.size)
+	perSecond := w.load * float64(webCapacity) / float64(len(w.sizes)) / traffic.FrameBits(size)
 	during := func(while time.Duration) []time.Duration {
 		return traffic.Arrivals(random, int(math.Round(perSecond*while.Seconds())), while)
 	}
