@@ -38,6 +38,8 @@ type exit struct {
 	// below has the flow's other exits that the same packets may pass next, nearest first.
 	below []int
 	guard guard
+	// dropped is its bucket's last count.
+	dropped uint64
 	// place is that of its bucket among the pipeline's, if it has one.
 	place int
 	// latest is the latest sample's part.

@@ -24,11 +24,18 @@ type QueueReport struct {
 	DropRate float64
 }
 
-func (c *dropCounter) follow(q Queue, readAt time.Duration) QueueReport {
-	if q.Dropped < c.last {
-		c.last = q.Dropped // Of a sum, only some parts may have started again.
+// growth takes a counter's next reading, and gives how much it has counted since the last.
+func growth(last *uint64, next uint64) uint64 {
+	grown := next
+	if next >= *last {
+		grown -= *last
 	}
-	c.total, c.last = c.total+q.Dropped-c.last, q.Dropped
+	*last = next
+	return grown
+}
+
+func (c *dropCounter) follow(q Queue, readAt time.Duration) QueueReport {
+	c.total += growth(&c.last, q.Dropped)
 	switch period := readAt - c.since; {
 	case !c.started:
 		c.since, c.before, c.started = readAt, c.total, true
@@ -42,11 +49,12 @@ func (q *Queue) add(other Queue) { q.Bytes, q.Dropped = q.Bytes+other.Bytes, q.D
 
 // FlowQueue sums the buckets of flow i, as of the last second. It reports whether there are any.
 func (d *Datapath) FlowQueue(i int) (_ QueueReport, found bool) {
-	var sum Queue
 	f := &d.flows[i]
-	for _, e := range f.exits {
-		if e.pipeline != nil && e.pipeline.Rate(f.bucket) > 0 {
-			sum.add(e.pipeline.Queue(f.bucket))
+	sum := Queue{Dropped: f.dropped.total}
+	for j := range f.exits {
+		if e := &f.exits[j]; e.pipeline != nil && e.pipeline.Rate(f.bucket) > 0 {
+			q := e.pipeline.Queue(f.bucket)
+			sum.add(Queue{Bytes: q.Bytes, Dropped: growth(&e.dropped, q.Dropped)})
 			found = true
 		}
 	}
