@@ -129,11 +129,11 @@ func (e *Egress) Attach(programs Programs) error {
 }
 
 func (e *Egress) attach(programs Programs) error {
-	if e.numbers.apart {
-		programs.Bucket = e.programs.BucketApart
-	}
 	if e.buckets != nil {
 		selects := programs.Bucket
+		if e.numbers.apart {
+			selects = e.programs.BucketApart
+		}
 		if e.atRoot() {
 			// The classifier selects the class itself. The hook gets the program that keeps
 			// a packet's priority from doing so.
@@ -156,6 +156,9 @@ func (e *Egress) attach(programs Programs) error {
 // back a packet that the mirred action gave it, and TCX has no actions. So the
 // classifier redirects to a relay device, whose egress hook diverts to the
 // buckets, and whose root qdisc passes what comes back on to the interface.
+//
+// On the way back that hook marks a packet with the minor number that the program
+// gives, so that must be the bucket's own.
 func (e *Egress) attachRelay(marked int) error {
 	if _, err := e.shaper.ensureClsact(e.relay.Attrs().Index); err != nil {
 		return err
