@@ -105,5 +105,8 @@ func (h *history) endQueue() {
 	h.latest.packets, h.latest.bytes = 0, 0
 }
 
-// loseQueued counts the packets of a queue that has just been listed, and is about to be removed.
-func (h *history) loseQueued() { h.dropped.total += uint64(h.latest.packets) }
+// loseQueued counts the packets, as of the last listing, of a queue that is about to be removed.
+func (h *history) loseQueued() {
+	h.dropped.total += uint64(h.latest.packets)
+	h.latest.packets = 0
+}

@@ -111,7 +111,10 @@ func (e *Egress) dropOtherQueue(id uint16, fair bool) error {
 	r := e.roundRobins.under(c.tbf)
 	switch {
 	case c.fair && !fair, r != nil && (fair || !e.roundRobins.enabled):
+		e.history(id).loseQueued()
 		e.dropQueue(id) // Only a new TBF comes with a FIFO.
+	case fair && !c.fair && c.tbf != 0:
+		e.history(id).loseQueued() // fq_codel takes the place of the FIFO.
 	case r != nil && c.queue == (queue{}):
 		// It is an earlier process's, or a write has failed.
 		*r = roundRobin{tbf: r.tbf}
